@@ -1,0 +1,78 @@
+"""Checks of beat positions and labels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skecg._record import BEAT_CLASSES, CLASS_OF_SYMBOL, AnnotatedRecord
+from skecg._signals import Signals, is_pandas
+from skecg._types import Array
+
+_CLASS_OF = CLASS_OF_SYMBOL | {name: name for name in BEAT_CLASSES}
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """One record's beats, their classes where given, and the spans in which beats are not marked."""
+
+    peaks: Array
+    labels: Array | None = None
+    unmarked: tuple[tuple[int, int], ...] = ()
+
+
+def check_peaks(peaks: Any, length: float = np.inf, name: str = "peaks") -> Array:
+    """Strictly increasing sample indices inside a record of ``length`` samples."""
+    array = np.asarray(peaks)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "fiu"):
+        raise ValueError(
+            f"{name} must be a flat list of sample indices, not {array.dtype} values of shape {array.shape}."
+        )
+    if not np.all(np.isfinite(array.astype(float))) or np.any(array != np.round(array.astype(float))):
+        raise ValueError(f"{name} must be whole sample indices; multiply times in seconds by fs and round them.")
+    array = array.astype(np.int64)
+    if np.any(np.diff(array) <= 0):
+        raise ValueError(f"{name} must be strictly increasing sample indices; sort them and drop repeats.")
+    if array.size and (array[0] < 0 or array[-1] >= length):
+        raise ValueError(f"{name} run from sample {array[0]} to {array[-1]}, outside the record's {length} samples.")
+    return array
+
+
+def check_labels(labels: Any, count: int) -> Array:
+    """AAMI classes for ``count`` beats, from classes or PhysioNet's symbols."""
+    labels = [str(label) for label in labels]
+    if len(labels) != count:
+        raise ValueError(f"There are {len(labels)} labels for {count} beats; give one for each.")
+    if unknown := sorted(set(labels) - set(_CLASS_OF)):
+        raise ValueError(
+            f"The labels {unknown[:5]} are not beat classes; use N, S, V, F, Q or PhysioNet's beat symbols."
+        )
+    return np.array([_CLASS_OF[label] for label in labels], dtype="U1")
+
+
+def one_annotation(item: Any, length: float = np.inf, name: str = "y") -> Annotations:
+    """From an AnnotatedRecord, a (peaks, labels) pair, a table with ``sample`` and ``label``, or peaks alone."""
+    if isinstance(item, Annotations):
+        return item
+    if isinstance(item, AnnotatedRecord):
+        return Annotations(check_peaks(item.beats, length, name), item.labels, item.flutter)
+    if is_pandas(item, "DataFrame"):
+        if "sample" not in item:
+            raise ValueError(f"A table given as {name} needs a column 'sample', and 'label' for classes.")
+        item = (item["sample"], item["label"]) if "label" in item else item["sample"]
+    if isinstance(item, tuple) and len(item) == 2 and np.ndim(item[0]) == 1:
+        peaks = check_peaks(item[0], length, name)
+        return Annotations(peaks, check_labels(item[1], len(peaks)))
+    return Annotations(check_peaks(item, length, name))
+
+
+def as_annotations(y: Any, signals: Signals, name: str = "y") -> list[Annotations]:
+    """One set of annotations for each record of ``signals``."""
+    if y is None:
+        raise ValueError(f"This requires {name} to be passed, but the target {name} is None; give each record's beats.")
+    items = [y] if signals.single or isinstance(y, AnnotatedRecord) else list(y)
+    if len(items) != len(signals.records):
+        raise ValueError(
+            f"{name} has {len(items)} entries for {len(signals.records)} records; give one for each record."
+        )
+    return [one_annotation(item, record.shape[1], name) for item, record in zip(items, signals.records)]

@@ -1,0 +1,188 @@
+"""The one place that checks input, takes it apart into gap-free leads and puts results back in its form."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skecg._record import Record, check_orientation
+from skecg._types import Array
+from skecg.dsp._running import runs
+
+# A dropped sample or packet is bridged, so that filters keep their state; a longer gap starts a new segment.
+BRIDGED_SECONDS = 0.1
+SHORTEST_SEGMENT = 16
+
+
+@dataclass(frozen=True)
+class Signals:
+    """Checked input: ``records`` of shape (n_leads, n_times), which may be views of the user's data."""
+
+    records: list[Array]
+    single: bool
+    mirror: Callable[[list[Array]], Any]
+
+    def per_record(self, results: list[Any]) -> Any:
+        """One result for one record, and a list for a batch."""
+        return results[0] if self.single else results
+
+
+def is_pandas(value: Any, kind: str) -> bool:
+    """``isinstance(value, pandas.<kind>)`` without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def _as_float(X: Any, name: str) -> Array:
+    if hasattr(X, "tocsr"):
+        raise TypeError(f"{name} is a sparse matrix, and sparse input is not supported; use {name}.toarray().")
+    if isinstance(X, str | bytes) or hasattr(X, "__fspath__"):
+        raise TypeError(f"{name} is text or a path, not a signal; open files with skecg.read.")
+    array = np.asarray(X)
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {name} must hold real samples.")
+    if array.dtype.kind in "mM":
+        raise ValueError(f"{name} holds times, not samples; pass the ECG column.")
+    if array.dtype.kind == "O" and (is_pandas(X, "Series") or is_pandas(X, "DataFrame")):
+        array = X.to_numpy(na_value=np.nan)
+    try:
+        array = array.astype(np.float32 if array.dtype == np.float32 else np.float64, copy=False)
+    except ValueError as error:
+        raise ValueError(f"{name} must hold numbers only: {error}.") from error
+    if np.ma.isMaskedArray(X):
+        array = np.where(np.ma.getmaskarray(X), np.nan, array)
+    if not 1 <= array.ndim <= 3:
+        raise ValueError(
+            f"{name} has {array.ndim} axes; pass (n_times,), (n_records, n_times) or (n_records, n_leads, n_times)."
+        )
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: 0 feature(s) (shape={array.shape}) while a minimum of 1 is required.")
+    check_orientation(array.shape)
+    if np.isinf(np.fmax.reduce(array, axis=None)) or np.isinf(np.fmin.reduce(array, axis=None)):
+        raise ValueError(f"{name} holds infinite values; replace them with NaN to mark a gap.")
+    return array
+
+
+def _is_collection(X: Any) -> bool:
+    """Whether ``X`` holds records one by one, as opposed to numbers."""
+    if isinstance(X, list | tuple) or (getattr(X, "dtype", None) == object and getattr(X, "ndim", 0) == 1):  # noqa: E721
+        first = next(iter(X), None)
+        return isinstance(first, Record | list | tuple) or np.ndim(first) > 0
+    return False
+
+
+def as_signals(X: Any, fs: float | None = None, name: str = "X") -> Signals:
+    """Check ``X``; a Record in it must have the rate ``fs``."""
+    if isinstance(X, Record):
+        if fs is not None and abs(X.fs / fs - 1) > 1e-3:
+            raise ValueError(f"The record is sampled at {X.fs:g} Hz, but fs={fs:g}; set fs={X.fs:g} or resample it.")
+        return Signals([_as_float(X.signal, name)], True, lambda out: replace(X, signal=out[0]))
+    if _is_collection(X):
+        parts = [_one_record(item, fs, f"{name}[{i}]") for i, item in enumerate(X)]
+        check_orientation((len(parts), max(part.records[0].shape[1] for part in parts)))
+        records = [part.records[0] for part in parts]
+        return Signals(records, False, lambda out: [part.mirror([record]) for part, record in zip(parts, out)])
+
+    array = _as_float(X, name)
+
+    def mirror(out: list[Array]) -> Any:
+        result = (out[0] if len(out) == 1 else np.stack(out)).reshape(array.shape)
+        if is_pandas(X, "Series"):
+            return type(X)(result, index=X.index, name=X.name)
+        return type(X)(result, index=X.index, columns=X.columns) if is_pandas(X, "DataFrame") else result
+
+    n_records = len(array) if array.ndim > 1 else 1
+    return Signals(list(array.reshape(n_records, -1, array.shape[-1])), array.ndim == 1, mirror)
+
+
+def _one_record(item: Any, fs: float | None, name: str) -> Signals:
+    """An item of a list is one record, so two axes there mean leads and time."""
+    if isinstance(item, Record):
+        return as_signals(item, fs, name)
+    array = _as_float(item, name)
+    if array.ndim == 3:
+        raise ValueError(f"{name} has shape {array.shape}; each record in a list is (n_times,) or (n_leads, n_times).")
+    return as_signals(item, fs, name) if array.ndim == 1 else Signals([array], True, lambda out: out[0])
+
+
+def paired(first: Signals, second: Signals, names: str = "X and y") -> None:
+    """Both must hold the same records, sample for sample."""
+    if len(first.records) != len(second.records):
+        raise ValueError(
+            f"{names} must have the same shape, but hold {len(first.records)} and {len(second.records)} records."
+        )
+    for i, (a, b) in enumerate(zip(first.records, second.records)):
+        if a.shape != b.shape:
+            raise ValueError(
+                f"{names} must have the same shape, but record {i} is {a.shape} in one and {b.shape} in the other."
+            )
+
+
+def as_clean_signals(y: Any, noisy: Signals, fs: float | None) -> Signals | None:
+    """``y`` as clean signals, or None where it holds labels or annotations meant for a later step."""
+    items = list(y) if _is_collection(y) else [y]
+    if y is None or any(hasattr(item, "beats") or isinstance(item, tuple) and len(item) == 2 for item in items):
+        return None
+    if not all(isinstance(item, Record) for item in items):
+        try:
+            arrays = [np.asarray(item) for item in items]
+        except ValueError:
+            return None
+        if any(array.dtype.kind not in "fiu" or array.size == 0 for array in arrays):
+            return None
+        fits = sum(array.size for array in arrays) == sum(record.size for record in noisy.records)
+        whole = all(np.array_equal(array, np.round(array)) for array in arrays)
+        is_mask = whole and all(np.ptp(array) < 16 for array in arrays)
+        one_a_record = len(arrays) == 1 and len(arrays[0].ravel()) == len(noisy.records)
+        if is_mask or one_a_record or (whole and not fits):
+            return None
+    clean = as_signals(y, fs, "y")
+    paired(noisy, clean)
+    return clean
+
+
+def has_gaps(x: Array) -> bool:
+    """Whether ``x`` holds NaN."""
+    return bool(np.isnan(x.max()))
+
+
+def segments(rows: Sequence[Array] | Array, fs: float) -> list[tuple[slice, list[Array]]]:
+    """Stretches in which none of ``rows`` has a long gap, as float64 with short gaps bridged.
+
+    Stretches in which the first row is flat or very short are left out.
+    """
+    gaps = [np.isnan(row) for row in rows if has_gaps(row)]
+    spans = [slice(0, len(rows[0]))]
+    if gaps:
+        present = runs(~np.logical_or.reduce(gaps))
+        if not len(present):
+            return []
+        long = present[1:, 0] - present[:-1, 1] > max(1, BRIDGED_SECONDS * fs)
+        spans = list(map(slice, present[np.append(True, long), 0].tolist(), present[np.append(long, True), 1].tolist()))
+    pieces = [(span, [row[span] for row in rows]) for span in spans if span.stop - span.start >= SHORTEST_SEGMENT]
+    ready = [(span, [_bridged(x) if gaps else np.require(x, np.float64, "CW") for x in xs]) for span, xs in pieces]
+    return [(span, xs) for span, xs in ready if xs[0][0] != xs[0][1] or xs[0].min() < xs[0].max()]
+
+
+def _bridged(x: Array) -> Array:
+    x = x.astype(np.float64)
+    missing = np.isnan(x)
+    if missing.any():
+        edges = np.unique(runs(missing) - np.array([1, 0]))
+        x[missing] = np.interp(np.flatnonzero(missing), edges, x[edges])
+    return x
+
+
+def map_segments(function: Callable[..., Array], rows: Sequence[Array], fs: float) -> Array:
+    """The first of ``rows`` with each segment replaced by ``function`` of it and of the other rows; gaps stay."""
+    x = rows[0]
+    pieces = segments(rows, fs)
+    if len(pieces) == 1 and np.may_share_memory(pieces[0][1][0], x) and len(pieces[0][1][0]) == len(x):
+        result = function(*pieces[0][1])
+        return result.astype(x.dtype, copy=np.may_share_memory(result, x))
+    out = x.copy()
+    for span, piece in pieces:
+        np.copyto(out[span], function(*piece), where=~np.isnan(x[span]), casting="same_kind")
+    return out

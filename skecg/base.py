@@ -1,0 +1,138 @@
+"""The contract that every estimator keeps; see docs/conventions.md."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skecg._checks import check_fs
+from skecg._signals import Signals, as_clean_signals, as_signals, map_segments, segments
+from skecg._space import Space
+from skecg._types import Array
+from skecg.dsp._blocks import thread_map
+from skecg.metrics._signal import snr
+
+__all__ = ["BaseDenoiser", "BaseECGEstimator"]
+
+# Below this many samples a lead, Python's share of the work holds the GIL too long for threads to pay.
+_THREADED_SAMPLES = 8192
+
+
+class BaseECGEstimator(BaseEstimator):
+    """An estimator with a sampling rate, checked parameters and a search space.
+
+    A subclass may define ``_check_parameters`` and ``search_space``. One that learns nothing sets ``_learns`` to
+    False, and then works without ``fit``.
+    """
+
+    fs: float
+    _learns = True
+
+    def search_space(self) -> Space:
+        """The parameters worth tuning, each a :class:`~skecg.tuning.Range` or :class:`~skecg.tuning.Choice`."""
+        return {}
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and ``X``; there is nothing to learn."""
+        self._begin_fit(X)
+        return self
+
+    def _check_parameters(self) -> None:
+        """Raise a ValueError for any parameter that cannot work."""
+
+    def _checked(self, X: Any) -> Signals:
+        check_fs(self.fs)
+        self._check_parameters()
+        return as_signals(X, self.fs)
+
+    def _begin_fit(self, X: Any) -> Signals:
+        signals = self._checked(X)
+        self.n_features_in_ = signals.records[0].shape[1]  # for scikit-learn's sake: any length works afterwards
+        return signals
+
+    def _begin_use(self, X: Any) -> Signals:
+        check_is_fitted(self)
+        return self._checked(X)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.requires_fit = self._learns
+        return tags
+
+
+class _SignalTransformer(TransformerMixin, BaseECGEstimator):
+    """Signals in, signals of the same form out."""
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Has no effect, since output mirrors input; it lets a whole Pipeline be set to pandas output."""
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class BaseDenoiser(_SignalTransformer):
+    """Base class of denoisers.
+
+    A subclass defines ``_denoise(x)`` on one gap-free float64 lead, and ``_fit(leads, clean)`` if it learns from a
+    list of those. It is given ``clean`` only if it sets ``_supervised``. Neither may write to its input.
+    """
+
+    _supervised = False
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from the noisy signals ``X`` and, if the method uses them, the clean signals ``y``."""
+        signals = self._begin_fit(X)
+        self._fit_records(signals.records, self._clean_records(y, signals))
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The denoised signals, in the form and units of ``X``."""
+        signals = self._begin_use(X)
+        jobs = [(record, lead) for record in signals.records for lead in range(len(record))]
+        if sum(record.shape[1] for record, _ in jobs) < _THREADED_SAMPLES * len(jobs):
+            leads = [self._transform_lead(*job) for job in jobs]
+        else:
+            leads = thread_map(lambda job: self._transform_lead(*job), jobs)
+        done = iter(leads)
+        return signals.mirror(
+            [next(done)[None] if len(r) == 1 else np.stack([next(done) for _ in r]) for r in signals.records]
+        )
+
+    def score(self, X: Any, y: Any) -> float:
+        """Mean SNR in dB of the denoised ``X`` against the clean signals ``y``."""
+        if as_clean_signals(y, self._checked(X), self.fs) is None:
+            raise ValueError("score needs the clean signals as y. Without them, use skecg.tuning.tune(estimator, X).")
+        return snr(y, self.transform(X))
+
+    def _clean_records(self, y: Any, signals: Signals) -> list[Array] | None:
+        if y is None or not self._supervised:
+            return None
+        clean = as_clean_signals(y, signals, self.fs)
+        if clean is None:
+            warnings.warn(
+                f"{type(self).__name__} was given labels or annotations as y, so it learns without clean signals. To keep "
+                "what it learned from clean signals before, wrap it in sklearn.frozen.FrozenEstimator.",
+                stacklevel=3,
+            )
+        return clean.records if clean else None
+
+    def _fit_records(self, records: list[Array], clean: list[Array] | None) -> None:
+        sources = [records] if clean is None else [records, clean]
+        pieces = [piece for group in zip(*sources) for rows in zip(*group) for _, piece in segments(rows, self.fs)]
+        self._fit([piece[0] for piece in pieces], None if clean is None else [piece[1] for piece in pieces])
+
+    def _transform_lead(self, record: Array, lead: int) -> Array:
+        return map_segments(self._denoise, [record[lead]], self.fs)
+
+    def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
+        """Learn from gap-free leads. The list is empty where all input was flat or very short."""
+
+    def _denoise(self, x: Array) -> Array:
+        raise NotImplementedError

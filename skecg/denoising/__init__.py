@@ -1,0 +1,25 @@
+"""Denoisers: ``fit`` learns and ``transform`` cleans."""
+
+from skecg.denoising._adaptive import Adaptation, AdaptiveFilter
+from skecg.denoising._baseline import BaselineRemover
+from skecg.denoising._fixed import FIRFilter, IIRFilter, NotchFilter
+from skecg.denoising._kalman import KalmanDenoiser
+from skecg.denoising._non_local import NonLocalMeans
+from skecg.denoising._self_correcting import SelfCorrectingFilter
+from skecg.denoising._subband import SubbandFilter
+from skecg.denoising._wavelet import WaveletDenoiser, WaveletWienerDenoiser
+
+__all__ = [
+    "Adaptation",
+    "AdaptiveFilter",
+    "BaselineRemover",
+    "FIRFilter",
+    "IIRFilter",
+    "KalmanDenoiser",
+    "NonLocalMeans",
+    "NotchFilter",
+    "SelfCorrectingFilter",
+    "SubbandFilter",
+    "WaveletDenoiser",
+    "WaveletWienerDenoiser",
+]

@@ -1,0 +1,86 @@
+"""What all detectors share: gaps, hum, time scale, polarity and the vote between leads."""
+
+from typing import Any
+
+import numpy as np
+
+from skecg._annotations import as_annotations
+from skecg._checks import check_number
+from skecg._signals import segments
+from skecg._types import Array
+from skecg.base import _SignalTransformer
+from skecg.detection._fusion import fuse_leads
+from skecg.dsp._beats import main_deflections
+from skecg.dsp._blocks import thread_map
+from skecg.dsp._mains import without_hum
+from skecg.metrics._beats import beat_scores
+
+HUMAN_RATES = (20.0, 300.0)
+_SHORTEST_SECONDS = 0.3
+_LOWEST_FS = 40.0
+
+
+class BaseDetector(_SignalTransformer):
+    """Base class of beat detectors.
+
+    A subclass defines ``_detect(x, fs)``: rough beat positions in one gap-free lead without mains hum. For a small
+    animal ``fs`` is lower than the true rate, so that the heart looks human.
+    """
+
+    heart_rate_range: tuple[float, float]
+    _learns = False
+
+    def predict(self, X: Any) -> Any:
+        """Strictly increasing sample indices of the beats; a list of them for a batch.
+
+        The leads of one record are combined into one list.
+        """
+        signals = self._begin_use(X)
+        found = iter(thread_map(self._lead_beats, [lead for record in signals.records for lead in record]))
+        fs = self.fs / self._time_scale()
+        return signals.per_record([fuse_leads(record, [next(found) for _ in record], fs) for record in signals.records])
+
+    def transform(self, X: Any) -> Any:
+        """A signal like ``X`` that is 1 at each beat, NaN in gaps and 0 elsewhere."""
+        signals = self._begin_use(X)
+        marked = [np.abs(record * 0) for record in signals.records]
+        for record, peaks in zip(marked, self.predict(signals.records)):
+            record[:, peaks] += 1
+        return signals.mirror(marked)
+
+    def score(self, X: Any, y: Any) -> float:
+        """F1, from 0 to 1, against each record's annotated beats ``y``: sample indices or an AnnotatedRecord."""
+        signals = self._begin_use(X)
+        annotations, found = as_annotations(y, signals), self.predict(signals.records)
+        return beat_scores(annotations, found, fs=self.fs, tolerance=0.15 / self._time_scale()).f1
+
+    def _check_parameters(self) -> None:
+        if np.shape(self.heart_rate_range) != (2,):
+            raise ValueError(f"heart_rate_range={self.heart_rate_range!r} must be (lowest, highest) in beats a minute.")
+        low, high = self.heart_rate_range
+        check_number("The top of heart_rate_range", high, check_number("The bottom of heart_rate_range", low))
+        if self.fs < (least := _LOWEST_FS * self._time_scale()):
+            raise ValueError(
+                f"fs={self.fs:g} Hz is too low to show a QRS complex; detection needs {least:g} Hz or more."
+            )
+
+    def _time_scale(self) -> float:
+        """How many times faster than a human's the expected heart works."""
+        low, high = self.heart_rate_range
+        return max(high / 200, low / 55) if high > HUMAN_RATES[1] else min(1.0, high / 100)
+
+    def _lead_beats(self, lead: Array) -> Array:
+        fs = self.fs / self._time_scale()
+        found = [np.empty(0, dtype=np.int64)]
+        for span, (raw,) in segments([lead], self.fs):
+            x = without_hum(raw, self.fs)
+            only_hum = x is not raw and np.ptp(x) < 1e-3 * np.ptp(raw)
+            if len(x) >= _SHORTEST_SECONDS * fs and not only_hum:
+                rough = np.clip(np.round(self._detect(x, fs)).astype(np.int64), 0, len(x) - 1)
+                found.append(span.start + main_deflections(x, rough, fs))
+        peaks = np.unique(np.concatenate(found))
+        peaks = peaks[np.diff(peaks, prepend=-np.inf) > 0.1 * fs]
+        return peaks[~np.isnan(lead[peaks])]
+
+    def _detect(self, x: Array, fs: float) -> Array:
+        raise NotImplementedError

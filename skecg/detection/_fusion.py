@@ -1,0 +1,51 @@
+"""One list of beats from several leads, by a vote weighted with each lead's local quality."""
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._beats import neighbour_likeness
+from skecg.dsp._running import running_quantile
+
+_SAME_BEAT_SECONDS = 0.11
+_SILENT_SECONDS = 1.5
+# A lead with no beats nearby may be dead or in a true pause: it outvotes noise, but not a lead with regular shapes.
+_SILENT_WEIGHT = 40.0
+
+
+def lead_weights(lead: Array, peaks: Array, fs: float) -> Array:
+    """A weight at each beat: about 1,000 where neighbouring beats look alike, and under 10 in noise."""
+    likeness = neighbour_likeness(lead, peaks, fs)
+    return (1.02 - np.minimum(running_quantile(likeness, 3, 0.34), (1 + likeness) / 2)) ** -2.0
+
+
+def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
+    """The beats that the trustworthy leads agree on, timed by the best lead wherever that one is sound."""
+    live = [i for i, peaks in enumerate(found) if len(peaks)]
+    if len(live) <= 1:
+        return found[live[0] if live else 0]
+    weights = {i: lead_weights(record[i], found[i], fs) for i in live}
+    live.sort(key=lambda i: -np.mean(np.log(weights[i])))
+    candidates = np.concatenate([found[i] for i in live])
+    own_weight = np.concatenate([weights[i] for i in live])
+    support, total = np.zeros(len(candidates)), np.zeros(len(candidates))
+    for i in live:
+        after = np.searchsorted(found[i], candidates)
+        around = found[i].take([after - 1, after], mode="clip")
+        distance = np.abs(around - candidates).min(axis=0) / fs
+        weight = np.interp(candidates, found[i], weights[i])
+        silent = (np.ptp(around, axis=0) > 2 * _SILENT_SECONDS * fs) | (np.ptp(around, axis=0) == 0)
+        agrees = distance <= _SAME_BEAT_SECONDS
+        weight = np.where(silent & ~agrees, np.minimum(weight, _SILENT_WEIGHT), weight)
+        total += weight * (agrees | ~np.isnan(record[i, candidates]))
+        support += weight * agrees
+    # Leads time a beat differently, so a sound lead that ranks higher always wins, however close the weights.
+    rank = np.concatenate([np.full(len(found[i]), len(live) - position) for position, i in enumerate(live)])
+    priority = np.where(own_weight > 0.1 * support / len(live), 1e4 * rank, own_weight)
+    accepted = np.flatnonzero(support > 0.35 * total)
+    kept: list[int] = []
+    for index in accepted[np.argsort(candidates[accepted], kind="stable")].tolist():
+        if not kept or candidates[index] - candidates[kept[-1]] > 0.18 * fs:
+            kept.append(index)
+        elif priority[index] > priority[kept[-1]]:
+            kept[-1] = index
+    return candidates[kept]

@@ -1,0 +1,91 @@
+"""Windows around beats, how alike they are, and where their main deflection lies."""
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._compile import kernel
+
+
+def beat_windows(x: Array, peaks: Array, before: int, after: int, step: int = 1) -> Array:
+    """Samples ``peak - before`` up to ``peak + after`` of each beat; the end samples stand in beyond the ends."""
+    return x.take(peaks[:, None] + np.arange(-before, after, step), mode="clip")
+
+
+def unit_rows(windows: Array) -> Array:
+    """Each row with zero mean and unit norm, so that dot products are correlations; zeros where it has neither."""
+    centred = np.nan_to_num(windows - windows.mean(axis=1, keepdims=True))
+    norms = np.linalg.norm(centred, axis=1, keepdims=True)
+    return centred / np.where(norms > 0, norms, 1)
+
+
+def neighbour_likeness(x: Array, peaks: Array, fs: float) -> Array:
+    """Each beat's highest correlation with one of the four on either side: near 1 in a clean lead, ectopy or not."""
+    shapes = unit_rows(beat_windows(x, peaks, round(0.16 * fs), round(0.2 * fs) + 1, max(1, int(fs / 120))))
+    best = np.zeros(len(peaks))
+    for lag in range(1, min(5, len(peaks))):
+        likeness = np.einsum("ij,ij->i", shapes[lag:], shapes[:-lag])
+        best[:-lag] = np.maximum(best[:-lag], likeness)
+        best[lag:] = np.maximum(best[lag:], likeness)
+    return best
+
+
+@kernel
+def _local_maxima(x: Array, least: float, distance: int, out: Array) -> int:
+    """Write to ``out`` the maxima above ``least``, keeping the higher of two within ``distance``; returns their count."""
+    count, n = 0, len(x)
+    for i in range(n):
+        if x[i] > least and (i == 0 or x[i] > x[i - 1]) and (i == n - 1 or x[i] >= x[i + 1]):
+            if count == 0 or i - out[count - 1] >= distance:
+                out[count] = i
+                count += 1
+            elif x[i] > x[out[count - 1]]:
+                out[count - 1] = i
+    return count
+
+
+def find_maxima(x: Array, least: float, distance: float) -> Array:
+    """Indices of the maxima of ``x`` above ``least``, at least ``distance`` samples apart."""
+    spacing = max(1, round(distance))
+    out = np.empty(len(x) // spacing + 1, dtype=np.int64)
+    return out[: _local_maxima(np.ascontiguousarray(x, dtype=np.float64), float(least), spacing, out)]
+
+
+@kernel
+def _deflections(x: Array, peaks: Array, reach: int, smooth: int, local: Array, heights: Array, places: Array) -> None:
+    """The highest peak (column 0) and deepest trough (column 1) near each beat, against the signal on its flanks."""
+    last = len(x) - 1
+    for b in range(len(peaks)):
+        base = 0.0
+        for k in range(reach, 2 * reach):
+            base += x[max(0, peaks[b] - k)] + x[min(last, peaks[b] + k)]
+        for k in range(2 * reach + 1):
+            total = 0.0
+            for j in range(-smooth, smooth + 1):
+                total += x[min(last, max(0, peaks[b] - reach + k + j))]
+            local[k] = total / (2 * smooth + 1) - base / (2 * reach)
+        k = 1
+        while k < 2 * reach:
+            end = k
+            while end < 2 * reach - 1 and local[end + 1] == local[k]:  # a clipped top counts from its middle
+                end += 1
+            if (local[k] - local[k - 1]) * (local[k] - local[end + 1]) > 0:
+                side = 0 if local[k] > local[k - 1] else 1
+                middle = (k + end) // 2
+                height = local[k] * (1 - 2 * side) * (1 - 0.4 * ((middle - reach) / reach) ** 2)
+                if height > heights[b, side]:
+                    heights[b, side], places[b, side] = height, min(last, max(0, peaks[b] - reach + middle))
+            k = end + 1
+
+
+def main_deflections(x: Array, peaks: Array, fs: float, reach_seconds: float = 0.07) -> Array:
+    """Move each beat to its largest deflection.
+
+    Where R and S are of a size, the lead's usual one wins, so that beats do not hop between them and blur HRV.
+    """
+    if not len(peaks):
+        return peaks
+    reach = max(2, round(reach_seconds * fs))
+    heights, places = np.zeros((len(peaks), 2)), np.repeat(peaks[:, None], 2, axis=1)
+    _deflections(x, peaks, reach, int(0.002 * fs), np.empty(2 * reach + 1), heights, places)
+    favour = 1.6 if np.mean(heights[:, 0] >= heights[:, 1]) >= 0.5 else 1 / 1.6
+    return np.where(favour * heights[:, 0] >= heights[:, 1], places[:, 0], places[:, 1])

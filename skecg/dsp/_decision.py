@@ -1,0 +1,64 @@
+"""Pan and Tompkins' adaptive decision between QRS complexes, T waves and noise, in linear time."""
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._compile import kernel
+from skecg.dsp._running import running_quantile
+
+
+@kernel
+def _decide(times: Array, heights: Array, slopes: Array, typical: Array, share: float, is_beat: Array) -> None:
+    signal, noise, rr = typical[0], 0.0, 1.0
+    last, runner_up = -1, -1
+    i = 0
+    while i < len(times):
+        # The level seen around this moment bounds the running one, so that no artefact leaves it stuck.
+        signal = min(max(signal, 0.5 * typical[i]), 1.3 * typical[i])
+        noise = min(noise, 0.5 * signal)
+        threshold = noise + share * (signal - noise)
+        since = times[i] - times[last] if last >= 0 else np.inf
+        if runner_up >= 0 and since > 1.66 * rr and heights[runner_up] > 0.5 * threshold:
+            i, rate = runner_up, 0.25  # search back
+        elif since < 0.36 and slopes[i] < 0.6 * slopes[last]:  # a T wave
+            noise += 0.125 * (min(heights[i], threshold) - noise)
+            i += 1
+            continue
+        elif heights[i] > threshold:
+            rate = 0.125
+        else:
+            noise += 0.125 * (heights[i] - noise)
+            if since > 0.36 and (runner_up < 0 or heights[i] > heights[runner_up]):
+                runner_up = i
+            i += 1
+            continue
+        signal += rate * (heights[i] - signal)
+        if last >= 0:
+            rr += 0.125 * (min(times[i] - times[last], 2 * rr) - rr)
+        is_beat[i], last, runner_up = True, i, -1
+        i += 1
+
+
+def adaptive_decision(
+    feature: Array, candidates: Array, slopes: Array, fs: float, share: float, contrast: float
+) -> Array:
+    """Which maxima of ``feature``, an amplitude that peaks at each QRS complex, are beats.
+
+    Beats must also stand ``contrast`` times above the feature's floor, on average over their neighbours: thresholds
+    that only adapt would find a rhythm in any noise.
+    """
+    if not len(candidates):
+        return candidates
+    size = min(len(feature), round(fs))
+    blocks = feature[: len(feature) // size * size].reshape(-1, size)
+    block = np.minimum(candidates // size, len(blocks) - 1)
+    tops = blocks.max(axis=1)
+    typical = running_quantile(running_quantile(tops, 1, 1.0), 5, 0.4)
+    typical = np.maximum(typical, 0.03 * np.sort(typical)[int(0.8 * len(typical))])
+    is_beat = np.zeros(len(candidates), dtype=bool)
+    _decide(candidates / fs, feature[candidates], slopes, typical[block], float(share), is_beat)
+    beats = candidates[is_beat]
+    if not len(beats):
+        return beats
+    floor = running_quantile(blocks.min(axis=1), 2)[block[is_beat]]
+    return beats[running_quantile(feature[beats] / (floor + 1e-9 * feature[beats]), 10) > contrast]

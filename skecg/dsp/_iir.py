@@ -1,0 +1,92 @@
+"""Recursive filtering in second-order sections, forwards or with zero phase."""
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._compile import kernel
+
+_CHUNK = 2048
+_PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
+
+
+@kernel
+def _run_sections(sos: Array, state: Array, x: Array, backwards: bool) -> None:
+    """Filter ``x`` in place. Sections run in pairs, so one's latency hides the other's."""
+    n = len(x)
+    for start in range(0, n, _CHUNK):
+        for s in range(0, len(sos), 2):
+            b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
+            d0, d1, d2, c1, c2 = sos[s + 1, 0], sos[s + 1, 1], sos[s + 1, 2], sos[s + 1, 4], sos[s + 1, 5]
+            z0, z1, w0, w1 = state[s, 0], state[s, 1], state[s + 1, 0], state[s + 1, 1]
+            for step in range(start, min(n, start + _CHUNK)):
+                i = np.uint64(n - 1 - step if backwards else step)
+                u = x[i]
+                v = b0 * u + z0
+                z0 = b1 * u + z1 - a1 * v
+                z1 = b2 * u - a2 * v
+                y = d0 * v + w0
+                w0 = d1 * v + w1 - c1 * y
+                w1 = d2 * v - c2 * y
+                x[i] = y
+            if abs(z0) + abs(z1) + abs(w0) + abs(w1) < 1e-200:  # denormals are slow, and flat input decays to them
+                z0 = z1 = w0 = w1 = 0.0
+            state[s, 0], state[s, 1], state[s + 1, 0], state[s + 1, 1] = z0, z1, w0, w1
+
+
+def _settled_state(sos: Array, level: float) -> Array:
+    """The state after an input that has always been ``level``."""
+    gain = sos[:, :3].sum(axis=1) / sos[:, 3:].sum(axis=1)
+    entering = level * np.concatenate([[1.0], np.cumprod(gain)[:-1]])
+    second = sos[:, 2] - sos[:, 5] * gain
+    return np.column_stack([gain - sos[:, 0], second]) * entering[:, None]
+
+
+def settling_samples(sos: Array) -> int:
+    """Samples until the slowest pole has decayed to a thousandth."""
+    root = np.sqrt((sos[:, 4] ** 2 - 4 * sos[:, 5]).astype(complex))
+    radius = max(np.abs(-sos[:, 4] + root).max(), np.abs(-sos[:, 4] - root).max()) / 2
+    return int(np.log(1e-3) / np.log(np.clip(radius, 0.1, 1 - 1e-9))) + 2 * len(sos)
+
+
+def sos_filter(sos: Array, x: Array, *, zero_phase: bool = True, ends: tuple[Array, Array] | None = None) -> Array:
+    """Filter ``x`` into a new float64 array, with no start-up transient.
+
+    ``ends`` continue the signal before and after. By default a zero-phase run mirrors it for the settling time, and
+    a causal run takes the first sample to have always been there.
+    """
+    if ends is None:
+        pad = min(len(x) - 1, settling_samples(sos)) if zero_phase else 0
+        ends = x[pad:0:-1], x[-2 : -pad - 2 : -1]
+    if len(sos) % 2:
+        sos = np.vstack([sos, _PASS_THROUGH])
+    before, after = ends
+    y = np.concatenate([before, x, after], dtype=np.float64)
+    _run_sections(sos, _settled_state(sos, y[0]), y, False)
+    if zero_phase:
+        _run_sections(sos, _settled_state(sos, y[-1]), y, True)
+    return y[len(before) : len(before) + len(x)]
+
+
+def butterworth(order: int, cutoff: float, fs: float, *, highpass: bool) -> Array:
+    """Sections of an even-order Butterworth filter.
+
+    The default detector and denoiser need no other design, and importing ``scipy.signal`` would slow each command.
+    """
+    warped = np.tan(np.pi * cutoff / fs)
+    damping = 2 * np.sin(np.pi * (2 * np.arange(order // 2) + 1) / (2 * order))[::-1] * warped
+    numerator = [1.0, -2.0, 1.0] if highpass else [warped**2, 2 * warped**2, warped**2]
+    rows = [[*numerator, 1 + d + warped**2, 2 * (warped**2 - 1), 1 - d + warped**2] for d in damping]
+    sos = np.array(rows)
+    return sos / sos[:, 3:4]
+
+
+def highpass(x: Array, fs: float, cutoff: float, order: int = 2) -> Array:
+    """Zero-phase Butterworth high-pass."""
+    return sos_filter(butterworth(order, cutoff, fs, highpass=True), x)
+
+
+def lowpass(x: Array, fs: float, cutoff: float, order: int = 2) -> Array:
+    """Zero-phase Butterworth low-pass; a copy where the cut-off is out of the signal's range."""
+    if cutoff >= 0.49 * fs:
+        return x.astype(np.float64)
+    return sos_filter(butterworth(order, cutoff, fs, highpass=False), x)

@@ -1,0 +1,81 @@
+"""Runs the shipped 1-D U-Nets. ``training/unet.py`` is the same network in PyTorch."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._blocks import fill_in_blocks
+from skecg.dsp._convolution import GUARD, TILE_CHANNELS, TILE_ROWS, convolve
+
+WEIGHTS_FOLDER = Path(__file__).parent.parent / "_weights"
+_NOTHING = np.empty(0, dtype=np.float32)
+_BLOCK = 1 << 15
+
+
+class _Layer:
+    def __init__(self, weight: Array, bias: Array) -> None:
+        n_out, self.n_in, self.taps = weight.shape
+        spare = -n_out % TILE_CHANNELS
+        self.n_out, self.width = n_out, n_out + spare
+        padded = np.pad(weight.astype(np.float32), ((0, spare), (0, 0), (0, 0)))
+        grouped = padded.reshape(-1, TILE_CHANNELS, self.n_in, self.taps).transpose(0, 3, 2, 1)
+        self.weights = np.ascontiguousarray(grouped).reshape(len(grouped), -1, TILE_CHANNELS)
+        self.bias = np.tile(np.pad(bias.astype(np.float32), (0, spare)), TILE_ROWS)
+
+    def __call__(self, x: Array, stride: int = 1, *, plus: Array = _NOTHING, rectify: bool = False) -> Array:
+        hop = stride * self.n_in
+        out = np.empty((len(x) - 2 * GUARD) // hop * self.width + 2 * GUARD, dtype=np.float32)
+        convolve(x, hop, self.weights, self.bias, plus, rectify, out)
+        return out
+
+
+class Network:
+    """A residual U-Net from (n_times, n_in) to (n_times, n_out); its shape is read from the weights."""
+
+    def __init__(self, arrays: Mapping[str, Array]) -> None:
+        names = [key.removesuffix(".weight") for key in arrays if key.endswith(".weight")]
+        self._layers = {name: _Layer(arrays[f"{name}.weight"], arrays[f"{name}.bias"]) for name in names}
+        self._depth = sum(name.startswith("down.") for name in names)
+        self._stride = self._layers["stem"].taps // 3
+        self._grid = self._stride << self._depth
+        self._n_out = self._layers["head"].n_out // self._stride
+        # Four three-tap layers at every level, and one cell for the phase, bound what an output can see.
+        self._reach = 9 * self._grid
+
+    def __call__(self, x: Array) -> Array:
+        out = np.empty((len(x), self._n_out), dtype=np.float32)
+        return fill_in_blocks(out, lambda a, b: self._run(x[a:b]), block=_BLOCK, margin=self._reach, grid=self._grid)
+
+    def _residual(self, name: str, h: Array) -> Array:
+        return self._layers[f"{name}.second"](self._layers[f"{name}.first"](h, rectify=True), plus=h)
+
+    def _run(self, x: Array) -> Array:
+        length = max(TILE_ROWS, -(-len(x) // self._grid)) * self._grid
+        h = np.zeros(length * x.shape[1] + 2 * GUARD, dtype=np.float32)
+        h[GUARD : GUARD + x.size] = x.ravel()
+        h = self._layers["stem"](h, self._stride)
+        skips = []
+        for level in range(self._depth):
+            skips.append(self._residual(f"encode.{level}", h))
+            h = self._layers[f"down.{level}"](skips[-1], 2)
+        h = self._residual("middle.1", self._residual("middle.0", h))
+        for level in reversed(range(self._depth)):
+            # Twice the channels at half the rate is, in memory, already the upsampled signal.
+            h = self._residual(f"decode.{level}", self._layers[f"up.{level}"](h, plus=skips.pop()))
+        head = self._layers["head"]
+        return head(h)[GUARD:-GUARD].reshape(-1, head.width)[:, : head.n_out].reshape(length, -1)[: len(x)]
+
+
+def load_arrays(name: str) -> dict[str, Array]:
+    """The arrays of a shipped model."""
+    with np.load(WEIGHTS_FOLDER / f"{name}.npz", allow_pickle=False) as file:
+        return dict(file)
+
+
+@cache
+def load_network(name: str) -> Network:
+    """A shipped network, read once."""
+    return Network(load_arrays(name))

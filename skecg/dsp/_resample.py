@@ -1,0 +1,66 @@
+"""Band-limited resampling between any two rates."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._compile import kernel
+
+
+@lru_cache(maxsize=64)
+def _sinc_table(cutoff: float, lobes: int) -> Array:
+    """Kaiser-windowed sinc taps, one row for each fractional delay."""
+    half = 4 * int(np.ceil(lobes / cutoff / 4))
+    phases = max(8, 2 * int(256 * cutoff))
+    lag = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
+    taps = np.sinc(cutoff * lag) * np.i0(7 * np.sqrt(np.maximum(0, 1 - (lag / half) ** 2)))
+    return taps / taps.sum(axis=1, keepdims=True)
+
+
+@kernel
+def _interpolate(x: Array, step: float, table: Array, out: Array) -> None:
+    n, width, phases = len(x), table.shape[1], len(table) - 1
+    period = max(1, 2 * n - 2)
+    for i in range(len(out)):
+        position = i * step
+        whole = int(position)
+        phase = int((position - whole) * phases + 0.5)
+        first = whole - width // 2 + 1
+        total = 0.0
+        if first >= 0 and first + width <= n:
+            for k in range(width):
+                total += table[phase, k] * x[np.uint64(first + k)]
+        else:
+            for k in range(width):
+                j = (first + k) % period
+                total += table[phase, k] * x[j if j < n else period - j]
+        out[i] = total
+
+
+def resample(x: Array, fs: float, new_fs: float, length: int | None = None, *, lobes: int = 16) -> Array:
+    """``x`` at ``new_fs``, as a new float64 array. Sample 0 keeps its time, and the ends are mirrored."""
+    if length is None:
+        length = int((len(x) - 1) * new_fs / fs) + 1
+    if fs == new_fs and length == len(x):
+        return x.astype(np.float64)
+    out = np.empty(length)
+    table = _sinc_table(float(f"{min(1.0, new_fs / fs):.2g}"), lobes)
+    _interpolate(np.ascontiguousarray(x, dtype=np.float64), fs / new_fs, table, out)
+    return out
+
+
+@kernel
+def _group_means(x: Array, factor: int, out: Array) -> None:
+    for i in range(len(out)):
+        total = 0.0
+        for k in range(factor):
+            total += x[np.uint64(i * factor + k)] - x[0]
+        out[i] = total / factor
+
+
+def decimate(x: Array, factor: int) -> Array:
+    """Means of ``factor`` samples, less the first sample: a crude, fast step before a narrow band-pass."""
+    out = np.empty(len(x) // factor)
+    _group_means(x, factor, out)
+    return out

@@ -1,0 +1,130 @@
+"""For each beat, averages of the other beats nearby that look like it."""
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._compile import kernel
+
+NEIGHBOURS = 24
+REACH_SECONDS = 30.0
+
+
+@kernel
+def _align(guide: Array, peaks: Array, half: int, slack: int, shifts: Array, distances: Array) -> None:
+    """For each beat and each of its neighbours: the sub-sample shift that fits their QRS complexes, and the misfit."""
+    width = 2 * half + 1
+    errors = np.empty(2 * slack + 1)
+    for i in range(len(peaks)):
+        own = guide[peaks[i] - half : peaks[i] + half + 1]
+        for j in range(i + 1, min(len(peaks), i + NEIGHBOURS + 1)):
+            best = 0
+            for lag in range(len(errors)):
+                other = guide[peaks[j] - half - slack + lag :]
+                squares, total = 0.0, 0.0
+                for k in range(width):
+                    squares += (own[k] - other[k]) ** 2
+                    total += own[k] - other[k]
+                errors[lag] = squares - total * total / width
+                best = lag if errors[lag] < errors[best] else best
+            shift, least = float(best - slack), errors[best]
+            if 0 < best < 2 * slack and errors[best - 1] + errors[best + 1] > 2 * least:
+                tilt = errors[best - 1] - errors[best + 1]
+                offset = 0.5 * tilt / (errors[best - 1] + errors[best + 1] - 2 * least)
+                shift, least = shift + offset, max(0.0, least - 0.25 * tilt * offset)
+            shifts[i, NEIGHBOURS + j - i], shifts[j, NEIGHBOURS + i - j] = shift, -shift
+            distances[i, NEIGHBOURS + j - i] = distances[j, NEIGHBOURS + i - j] = least
+
+
+@kernel
+def _add_beats(
+    guide: Array,
+    raw: Array,
+    trust: Array,
+    peaks: Array,
+    spans: Array,
+    shifts: Array,
+    broad: Array,
+    near: Array,
+    fade: int,
+    sums: Array,
+) -> None:
+    """Add each neighbour, shifted by cubic interpolation and faded at the ends that both beats share, to ``sums``."""
+    weight, value = np.empty(2048, np.float32), np.empty(2048, np.float32)
+    for i in range(len(peaks)):
+        for slot in range(2 * NEIGHBOURS + 1):
+            wide, close = np.float32(broad[i, slot]), np.float32(near[i, slot])
+            if wide < 1e-3:
+                continue
+            j = i + slot - NEIGHBOURS
+            before = min(spans[i, 0], spans[j, 0]) + fade // 2
+            count = before + min(spans[i, 1], spans[j, 1]) + fade // 2
+            whole = int(np.floor(shifts[i, slot]))
+            f = shifts[i, slot] - whole
+            c0, c1 = np.float32(-f * (f - 1) * (f - 2) / 6), np.float32((f + 1) * (f - 1) * (f - 2) / 2)
+            c2, c3 = np.float32(-(f + 1) * f * (f - 2) / 2), np.float32((f + 1) * f * (f - 1) / 6)
+            source, at = peaks[j] - before + whole - 1, peaks[i] - before
+            g, r, t = guide[source:], raw[source:], trust[source:]
+            for k in range(count):
+                weight[k] = t[k + 1] * np.float32(min(k + 1, count - k, fade) / fade)
+                value[k] = c0 * g[k] + c1 * g[k + 1] + c2 * g[k + 2] + c3 * g[k + 3]
+            s0, s1, s2 = sums[0, at:], sums[1, at:], sums[2, at:]
+            for k in range(count):
+                w = wide * weight[k]
+                s0[k] += w
+                s1[k] += w * value[k]
+                s2[k] += w * value[k] * value[k]
+            s3, s4, s5 = sums[3, at:], sums[4, at:], sums[5, at:]
+            for k in range(count):
+                s3[k] += wide * weight[k] * (c0 * r[k] + c1 * r[k + 1] + c2 * r[k + 2] + c3 * r[k + 3])
+            for k in range(count):
+                s4[k] += close * weight[k]
+                s5[k] += close * weight[k] * value[k]
+
+
+def _weights(distances: Array, energy: Array, peaks: Array, fs: float) -> tuple[Array, Array]:
+    """Broad weights, by shape alone; and near ones, which also ask for the same moment and the same RR interval."""
+    offsets = np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
+    others = np.clip(np.arange(len(peaks))[:, None] + offsets, 0, len(peaks) - 1)
+    apart = np.abs(peaks[others] - peaks[:, None]) / fs
+    misfit = np.where(apart < REACH_SECONDS, distances / (energy[:, None] + energy[others] + 1e-20), np.inf)
+    usual = np.minimum(np.partition(misfit, 2, axis=1)[:, 2:3], 0.05)
+    broad = (
+        np.exp(-misfit / (5 * usual + 0.005)) / (1 + (misfit / 0.15) ** 4) * np.minimum(1, (REACH_SECONDS - apart) / 5)
+    )
+    rr = np.log(np.diff(peaks, prepend=2 * peaks[0] - peaks[1]))
+    near = np.exp(-misfit / (2 * usual + 0.002) - ((rr[others] - rr[:, None]) / 0.2) ** 2) / (1 + (apart / 3) ** 2)
+    return broad, broad * near * 4
+
+
+def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, fs: float) -> Array:
+    """Five float32 signals, shape (5, n_times), built from the beats other than the one at each sample.
+
+    They are: the broad average of ``guide``, that of ``raw`` and the near average of ``guide``, each less ``guide``;
+    the spread of ``guide`` between beats; and the weight behind the broad average. Shapes are compared in ``guide``, a
+    denoised ``raw``, and samples count by ``trust``. Where no beat is alike all five fall to zero.
+    """
+    n, pad = len(guide), round(1.2 * fs)
+    if len(peaks) < 2:
+        return np.zeros((5, n), dtype=np.float32)
+    guide, raw, trust = (np.pad(x.astype(np.float32), pad) for x in (guide, raw, trust))
+    peaks, half = peaks + pad, round(0.1 * fs)
+    shifts = np.zeros((len(peaks), 2 * NEIGHBOURS + 1))
+    distances = np.full(shifts.shape, np.inf)
+    _align(guide, peaks, half, round(0.04 * fs), shifts, distances)
+    energy = guide[peaks[:, None] + np.arange(-half, half + 1)].var(axis=1) * (2 * half + 1)
+
+    # A beat owns its P wave and, up to the next beat's P wave, what follows.
+    gaps = np.diff(peaks)
+    leads_in = np.minimum(0.38 * gaps, 0.33 * fs)
+    spans = np.column_stack(
+        [np.append(0.33 * fs, leads_in), np.minimum(np.append(gaps - leads_in, 0.55 * fs), 0.9 * fs)]
+    )
+    sums = np.zeros((6, len(guide)), dtype=np.float32)
+    broad, near = _weights(distances, energy, peaks, fs)
+    _add_beats(guide, raw, trust, peaks, spans.astype(np.int64), shifts, broad, near, round(0.07 * fs), sums)
+
+    (weight, mean, squares, raw_mean, near_weight, near_mean), guide = sums[:, pad:-pad], guide[pad:-pad]
+    share = 1 / (weight + 0.2)
+    spread = np.sqrt(np.maximum(squares * weight - mean**2, 0)) * share
+    near_change = (near_mean - near_weight * guide) / (near_weight + 0.05)
+    return np.array([(mean - weight * guide) * share, (raw_mean - weight * guide) * share, near_change, spread, weight])

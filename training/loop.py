@@ -1,0 +1,131 @@
+"""The training loop that every network shares: seeded, checkpointed, on one core."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from skecg._types import Array
+from skecg.dsp._network import WEIGHTS_FOLDER
+from training.material import Material
+from training.unet import UNet, export
+
+CHECKPOINTS = Path(__file__).parent / "checkpoints"
+Example = tuple[Array, Array]
+Draw = Callable[[Material], Example]
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum whose update is orthogonalised (Jordan et al., 2024). PyTorch's own uses bfloat16, slow on a CPU."""
+
+    def __init__(self, parameters: list[Tensor], lr: float) -> None:
+        super().__init__(parameters, {"lr": lr})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        by_shape: dict[torch.Size, list[Tensor]] = {}
+        for weight in group["params"]:
+            by_shape.setdefault(weight.shape, []).append(weight)
+        for shape, weights in by_shape.items():
+            gradient = torch.stack([weight.grad.flatten(1) for weight in weights])
+            momentum = self.state[weights[0]].setdefault("momentum", torch.zeros_like(gradient)).lerp_(gradient, 0.05)
+            update = gradient.lerp(momentum, 0.95)
+            tall = update.shape[1] > update.shape[2]
+            update = update.mT if tall else update
+            update = update / (update.norm(dim=(1, 2), keepdim=True) + 1e-12)
+            for _ in range(5):
+                gram = update @ update.mT
+                update = torch.baddbmm(
+                    update, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), update, beta=3.4445
+                )
+            for weight, change in zip(weights, update.mT if tall else update):
+                weight.mul_(1 - 0.02 * group["lr"]).sub_(change.reshape(shape), alpha=group["lr"])
+
+
+def crops(example: Example, length: int, rng: np.random.Generator) -> list[Example]:
+    """Cut an example into crops. Outside the strip, inputs and targets are zero, as at a record's ends."""
+    n = len(example[0])
+    count = max(1, round(n / length))
+    if n <= length:
+        starts = [-rng.integers(length - n + 1) * rng.integers(2)]
+    else:
+        starts = np.clip(rng.integers(-length // 3, n - 2 * length // 3, count), 0, n - length + rng.integers(128))
+    padded = [np.pad(part.astype(np.float32), ((length, length), (0, 0))) for part in example]
+    return [(padded[0][length + s : 2 * length + s], padded[1][length + s : 2 * length + s]) for s in starts]
+
+
+def batches(draw: Draw, material: Material, length: int, size: int, reuse: int = 1) -> Iterator[tuple[Tensor, ...]]:
+    """Shuffled batches of crops; each example is cut ``reuse`` times."""
+    rng, pool = material.rng, []
+    while True:
+        while len(pool) < 60 * size:
+            example = draw(material)
+            pool += [crop for _ in range(reuse) for crop in crops(example, length, rng)]
+        chosen = [pool.pop(rng.integers(len(pool))) for _ in range(size)]
+        yield tuple(torch.from_numpy(np.stack(part)) for part in zip(*chosen))
+
+
+def train(
+    name: str,
+    build: Callable[[], UNet],
+    draw: Draw,
+    loss: Callable[[Tensor, Tensor, Tensor], Tensor],
+    *,
+    steps: int,
+    length: int,
+    batch: int,
+    reuse: int = 1,
+) -> None:
+    """Train, resuming from a checkpoint if there is one, and write ``skecg/_weights/<name>.npz``."""
+    parser = argparse.ArgumentParser(description=f"Train the {name} network.")
+    parser.add_argument("--steps", type=int, default=steps)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(arguments.seed)
+    model = build()
+    hidden = [p for key, p in model.named_parameters() if p.ndim == 4 and not key.startswith(("stem", "head"))]
+    others = [p for p in model.parameters() if not any(p is q for q in hidden)]
+    rates = (0.008, 0.001)
+    optimisers = [Muon(hidden, rates[0]), torch.optim.AdamW(others, rates[1], betas=(0.9, 0.98), weight_decay=0)]
+
+    checkpoint, first = CHECKPOINTS / f"{name}.pt", 0
+    CHECKPOINTS.mkdir(exist_ok=True)
+    if checkpoint.exists():
+        first, *states = torch.load(checkpoint)
+        for part, state in zip([model, *optimisers], states):
+            part.load_state_dict(state)
+    held_out = batches(draw, Material(1, validation=True), length, batch)
+    validation = [next(held_out) for _ in range(40)]
+    stream = batches(draw, Material(arguments.seed + 2 + first), length, batch, reuse)
+
+    started, recent = time.perf_counter(), []
+    for step in range(first + 1, arguments.steps + 1):
+        inputs, targets = next(stream)
+        value = loss(model(inputs), inputs, targets)
+        model.zero_grad()
+        value.backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 5.0, error_if_nonfinite=True)
+        for optimiser, rate in zip(optimisers, rates):
+            optimiser.param_groups[0]["lr"] = rate * min(step / 200, 1, (1.01 - step / arguments.steps) / 0.7)
+            optimiser.step()
+        recent.append(value.item())
+        if step % 1000 == 0 or step in (200, arguments.steps):
+            with torch.no_grad():
+                held = np.mean([loss(model(x), x, y).item() for x, y in validation])
+            print(
+                f"{step} {time.perf_counter() - started:.0f} s train {np.mean(recent):.4f} validation {held:.4f}",
+                flush=True,
+            )
+            torch.save(
+                [step, *(part.state_dict() for part in [model, *optimisers])], checkpoint.with_suffix(".partial")
+            )
+            checkpoint.with_suffix(".partial").replace(checkpoint)
+            recent = []
+    export(model, WEIGHTS_FOLDER / f"{name}.npz")
