@@ -1,3 +1,56 @@
-from skecg._record import AnnotatedRecord, Record
+"""ECG denoising, beat detection and arrhythmia classification as scikit-learn estimators.
+
+A research tool, not a medical device.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# Everything loads on first use, so that importing skecg, or asking a command for help, costs next to nothing.
+_HOMES = {
+    "Analysis": "_analysis",
+    "Record": "_record",
+    "analyze": "_functions",
+    "clean": "_functions",
+    "delineate": "_functions",
+    "find_beats": "_functions",
+    "label_beats": "_functions",
+    "read": "io",
+}
+_MODULES = (
+    "base",
+    "classification",
+    "datasets",
+    "delineation",
+    "denoising",
+    "detection",
+    "dsp",
+    "features",
+    "io",
+    "metrics",
+    "plotting",
+    "recipes",
+    "report",
+    "tuning",
+)
+__all__ = ["Analysis", "Record", "analyze", "clean", "delineate", "find_beats", "label_beats", "read"]
+
+if TYPE_CHECKING:
+    from skecg._analysis import Analysis
+    from skecg._functions import analyze, clean, delineate, find_beats, label_beats
+    from skecg._record import Record
+    from skecg.io import read
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(_import_module(f"skecg.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return _import_module(f"skecg.{name}")
+    raise AttributeError(f"module 'skecg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_MODULES, "__version__"]

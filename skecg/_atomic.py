@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -24,3 +24,13 @@ def staged(path: Path) -> Iterator[Path]:
             path.unlink(missing_ok=True)  # an old header must not describe the new data
         for file in files:
             file.replace(path.parent / file.name)
+
+
+def check_target(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse to replace an input, under any of its names, and any other file unless ``overwrite``."""
+    if not path.exists():
+        return
+    if any(source.exists() and path.samefile(source) for source in inputs):
+        raise ValueError(f"{path} is an input, and is never replaced; write somewhere else.")
+    if not overwrite:
+        raise FileExistsError(f"{path} exists; pass overwrite=True to replace it.")

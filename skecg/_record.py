@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -40,6 +41,8 @@ class Record:
         ``"mV"`` for voltages, None where they are not known.
     name : str, optional
         What to call the record in reports.
+    sources : tuple of Path, optional
+        The files that it was read from, which :func:`skecg.io.write` refuses to replace.
 
     Examples
     --------
@@ -52,6 +55,7 @@ class Record:
     leads: tuple[str, ...] = ()
     units: str | None = None
     name: str = ""
+    sources: tuple[Path, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         signal = np.atleast_2d(np.asarray(self.signal))

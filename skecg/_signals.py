@@ -123,7 +123,7 @@ def paired(first: Signals, second: Signals, names: str = "X and y") -> None:
 def as_clean_signals(y: Any, noisy: Signals, fs: float | None) -> Signals | None:
     """``y`` as clean signals, or None where it holds labels or annotations meant for a later step."""
     items = list(y) if _is_collection(y) else [y]
-    if y is None or any(hasattr(item, "beats") or isinstance(item, tuple) and len(item) == 2 for item in items):
+    if y is None or any(hasattr(item, "beats") or (isinstance(item, tuple) and len(item) == 2) for item in items):
         return None
     if not all(isinstance(item, Record) for item in items):
         try:
@@ -186,3 +186,8 @@ def map_segments(function: Callable[..., Array], rows: Sequence[Array], fs: floa
     for span, piece in pieces:
         np.copyto(out[span], function(*piece), where=~np.isnan(x[span]), casting="same_kind")
     return out
+
+
+def records_in(X: Any) -> bool:
+    """Whether ``X`` is a list of Records."""
+    return isinstance(X, list | tuple) and len(X) > 0 and isinstance(X[0], Record)

@@ -117,8 +117,8 @@ class BaseDenoiser(_SignalTransformer):
         clean = as_clean_signals(y, signals, self.fs)
         if clean is None:
             warnings.warn(
-                f"{type(self).__name__} was given labels or annotations as y, so it learns without clean signals. To keep "
-                "what it learned from clean signals before, wrap it in sklearn.frozen.FrozenEstimator.",
+                f"{type(self).__name__} was given labels or annotations as y, so it learns without clean signals. "
+                "To keep what it learned from clean signals before, wrap it in sklearn.frozen.FrozenEstimator.",
                 stacklevel=3,
             )
         return clean.records if clean else None

@@ -4,9 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skecg import AnnotatedRecord
 from skecg._types import Array
-from skecg.datasets import DS1, LUDB_TRAIN, PACED, load_ludb, load_mitdb, load_noise, make_noise, simulate_ecg
+from skecg.datasets import (
+    DS1,
+    LUDB_TRAIN,
+    PACED,
+    AnnotatedRecord,
+    load_ludb,
+    load_mitdb,
+    load_noise,
+    make_noise,
+    simulate_ecg,
+)
 from skecg.datasets._noise import shaped_noise, slow_noise, unit_variance
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._resample import resample

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from skecg._types import Array
-from skecg.denoising._network_inputs import pilot_estimate, pilot_inputs
+from skecg.denoising._network_inputs import LEAST_HUM, pilot_estimate, pilot_inputs
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
 from training.loop import Example, train
@@ -37,7 +37,7 @@ def noisy_and_clean(material: Material, seconds: float) -> tuple[Array, Array, A
     weight = np.ones(len(clean))
     for beat in (strip.beats[np.isin(strip.symbols, ["V", "F", "E"])] * FS).astype(int) - trim:
         weight[max(0, beat - 54) : max(0, beat + 144)] = 1.5  # rare beats are the ones users look for
-    return without_hum(clean + noise, FS, 0.002), clean, weight
+    return without_hum(clean + noise, FS, LEAST_HUM), clean, weight
 
 
 def draw(material: Material) -> Example:

@@ -18,7 +18,6 @@ from skecg.datasets._sets import add_noise, make_beat_set, make_denoising_set
 from skecg.datasets._simulator import simulate_ecg
 
 __all__ = [
-    "AnnotatedRecord",
     "DS1",
     "DS2",
     "LUDB_TEST",
@@ -26,6 +25,7 @@ __all__ = [
     "NOISE_KINDS",
     "NOISE_STRESS",
     "PACED",
+    "AnnotatedRecord",
     "add_noise",
     "load_ludb",
     "load_mitdb",

@@ -10,6 +10,7 @@ from skecg._checks import check_choice
 from skecg._record import CLASS_OF_SYMBOL, AnnotatedRecord, Record
 from skecg._types import Array
 from skecg.datasets._fetch import locate
+from skecg.io import read
 
 
 def _names(*numbers: int) -> tuple[str, ...]:
@@ -38,9 +39,7 @@ def _locate(database: str, name: str, extensions: tuple[str, ...], download: boo
 
 
 def _fields(path: Path) -> dict[str, Any]:
-    from skecg.io._wfdb import read_wfdb
-
-    return vars(read_wfdb(path.with_suffix(".hea"))) | {"name": path.name}
+    return vars(read(path.with_suffix(".hea")))
 
 
 def _with_beats(path: Path) -> AnnotatedRecord:

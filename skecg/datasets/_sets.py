@@ -7,7 +7,7 @@ import numpy as np
 
 from skecg._checks import check_fs, check_integer, check_number
 from skecg._record import AnnotatedRecord, Record
-from skecg._signals import as_signals, map_segments
+from skecg._signals import as_signals, map_segments, records_in
 from skecg._types import Array, Seed
 from skecg.datasets._noise import make_noise
 from skecg.dsp._beats import beat_windows
@@ -46,7 +46,7 @@ def add_noise(
     >>> round(snr(clean, add_noise(clean, "muscle", 6, fs=360, random_state=0)), 6)
     6.0
     """
-    fs = check_fs(getattr(X[0] if isinstance(X, list) and X else X, "fs", None) if fs is None else fs)
+    fs = check_fs(getattr(X[0] if records_in(X) else X, "fs", None) if fs is None else fs)
     signals, rng = as_signals(X, fs), np.random.default_rng(random_state)
     gain = 10 ** (-check_number("snr", snr, -np.inf) / 20)
     records = [record.copy() for record in signals.records]
@@ -156,7 +156,7 @@ def make_beat_set(
     parts = []
     for index, record in enumerate(records):
         if not isinstance(record, AnnotatedRecord):
-            raise ValueError(f"Record {index} has no annotations; use skecg.features.beat_windows with detected beats.")
+            raise ValueError(f"Record {index} has no annotations; use skecg.features.BeatWindows with detected beats.")
         x = record.pick(lead).signal[0]
         windows = beat_windows(x, record.beats, left, right)
         keep = (record.beats >= left) & (record.beats + right <= len(x)) & ~np.isnan(windows).any(axis=1)

@@ -1,6 +1,7 @@
 """Denoisers: ``fit`` learns and ``transform`` cleans."""
 
 from skecg.denoising._adaptive import Adaptation, AdaptiveFilter
+from skecg.denoising._auto import AutoDenoiser
 from skecg.denoising._baseline import BaselineRemover
 from skecg.denoising._fixed import FIRFilter, IIRFilter, NotchFilter
 from skecg.denoising._kalman import KalmanDenoiser
@@ -12,6 +13,7 @@ from skecg.denoising._wavelet import WaveletDenoiser, WaveletWienerDenoiser
 __all__ = [
     "Adaptation",
     "AdaptiveFilter",
+    "AutoDenoiser",
     "BaselineRemover",
     "FIRFilter",
     "IIRFilter",

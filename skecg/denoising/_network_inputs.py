@@ -12,6 +12,8 @@ from skecg.dsp._similar_beats import similar_beat_averages
 
 MODEL_FS = 360.0
 WANDER_HZ = 0.46
+# Hum below this share of the power does less harm than a notch would.
+LEAST_HUM = 0.002
 # Differences from the pilot are small; this brings them to the size of the other inputs.
 _GAIN = 4.0
 
@@ -24,7 +26,7 @@ def pilot_inputs(x: Array) -> tuple[Array, Array]:
     """
     x = x - x[0]
     above = highpass(x, MODEL_FS, WANDER_HZ, 8)
-    scale = local_scale(above, MODEL_FS, 0.0)
+    scale = local_scale(above, MODEL_FS, 1e-7)
     inputs = np.ones((len(x), 3), dtype=np.float32)
     inputs[:, 0] = above / scale
     inputs[:, 1] = np.arcsinh((highpass(x - above, MODEL_FS, 0.2) / scale).astype(np.float32) * 4) / 2

@@ -30,8 +30,9 @@ _Noise = tuple[Array, Callable[[Array], Array] | None]
 class WaveletDenoiser(BaseDenoiser):
     """Shrinks wavelet details towards zero; made for white and muscle noise. It leaves the baseline alone.
 
-    The rules and functions are tabulated in docs/denoising.md. Both sources misprint the firm function; this is Gao
-    and Bruce's. For the dual tree, σ comes from the real and imaginary parts, whose magnitudes are only roughly Rayleigh.
+    The rules and functions are tabulated in docs/denoising.md. The firm function is the continuous one, which Prashar
+    and Khiter misprint. For the dual tree, σ comes from the real and imaginary parts, because the finest level's
+    magnitudes are only roughly Rayleigh.
 
     Parameters
     ----------

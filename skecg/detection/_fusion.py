@@ -49,3 +49,12 @@ def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
         elif priority[index] > priority[kept[-1]]:
             kept[-1] = index
     return candidates[kept]
+
+
+def best_lead(record: Array, peaks: Array, fs: float) -> int:
+    """The first lead whose beats are nearly as regular in shape as those of the best."""
+    if len(peaks) < 2:
+        return int(np.argmax([np.count_nonzero(np.abs(np.diff(lead)) > 0) for lead in record]))
+    some = peaks[:: 1 + len(peaks) // 2000]
+    misfit = np.array([1.02 - neighbour_likeness(lead, some, fs).mean() for lead in record])
+    return int(np.argmax(misfit <= 2 * misfit.min()))

@@ -31,7 +31,7 @@ def neighbour_likeness(x: Array, peaks: Array, fs: float) -> Array:
 
 @kernel
 def _local_maxima(x: Array, least: float, distance: int, out: Array) -> int:
-    """Write to ``out`` the maxima above ``least``, keeping the higher of two within ``distance``; returns their count."""
+    """Write to ``out`` the maxima above ``least``, the higher of any two within ``distance``; returns the count."""
     count, n = 0, len(x)
     for i in range(n):
         if x[i] > least and (i == 0 or x[i] > x[i - 1]) and (i == n - 1 or x[i] >= x[i + 1]):

@@ -1,4 +1,4 @@
-"""The polar ECG model of Sameni et al. (2007): a sum of Gaussians in the cardiac phase, and its extended Kalman smoother."""
+"""The polar ECG model of Sameni et al. (2007), a sum of Gaussians in the cardiac phase, and its Kalman smoother."""
 
 import numpy as np
 

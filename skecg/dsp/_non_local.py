@@ -39,7 +39,7 @@ def _accumulate(padded: Array, half: int, search: int, total: Array, weight: Arr
 
 
 def non_local_means(x: Array, half: int, search: int, bandwidth: float) -> Array:
-    """Each sample as the mean of those within ``search`` whose patches of ``2 * half + 1`` samples look like its own."""
+    """Each sample as the mean of those within ``search`` whose ``2 * half + 1`` surrounding samples are alike."""
     unit = bandwidth * np.sqrt(2 * (2 * half + 1))
 
     def compute(start: int, stop: int) -> Array:

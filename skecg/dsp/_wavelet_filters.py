@@ -54,7 +54,7 @@ class Transform:
         )
 
     def sample(self, leads: list[Array], fs: float) -> list[Array]:
-        """Each level's coefficients, (n_trees, n), from all of ``leads`` or an even sample. Flat stretches are skipped."""
+        """Each level's coefficients, (n_trees, n), from ``leads`` or an even sample, less any flat stretches."""
         size = max(4096, 64 << self.level)
         pieces = leads
         if sum(map(len, leads)) > max(_SAMPLE, 8 * size):

@@ -1,0 +1,106 @@
+"""Everything that is known about one record, in one result."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skecg._record import BEAT_CLASSES, Record
+from skecg._signals import as_signals
+from skecg._tables import Beats
+from skecg._types import Array
+from skecg.classification import RhythmEpisodes
+from skecg.delineation import NeuralDelineator
+from skecg.denoising import AutoDenoiser
+from skecg.features._hrv import record_hrv, trusted_intervals
+from skecg.features._intervals import beat_intervals
+from skecg.features._labelling import beat_labels
+from skecg.features._quality import window_quality
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """The result of :func:`skecg.analyze`. Beats and waves are measured on the raw signal, not the cleaned one.
+
+    Attributes
+    ----------
+    record, cleaned : Record
+        The input, and what :func:`skecg.clean` makes of it.
+    lead : int
+        The lead in which waves, labels and quality were measured.
+    peaks, labels : arrays of shape (n_beats,)
+        As from :func:`skecg.find_beats` and :func:`skecg.label_beats`.
+    waves, intervals : DataFrame
+        One row a beat, as from :func:`skecg.delineate` and :class:`~skecg.features.BeatIntervals`.
+    heart_rate : float
+        Mean beats a minute, over the usable signal.
+    hrv : Series
+        As from :class:`~skecg.features.HeartRateVariability`.
+    quality, episodes : DataFrame
+        As from :class:`~skecg.features.SignalQuality` and :class:`~skecg.classification.RhythmEpisodes`.
+    """
+
+    record: Record
+    cleaned: Record
+    lead: int
+    peaks: Array
+    labels: Array
+    waves: pd.DataFrame
+    intervals: pd.DataFrame
+    heart_rate: float
+    hrv: pd.Series
+    quality: pd.DataFrame
+    episodes: pd.DataFrame
+
+    def summary(self) -> dict[str, Any]:
+        """The headline figures as plain values, ready for JSON, with None for what could not be measured."""
+
+        def plain(value: float) -> float | None:
+            return None if np.isnan(value) else float(value)
+
+        normal, lengths = self.intervals[self.labels == "N"], self.quality.stop - self.quality.start
+        return {
+            "duration_s": self.record.duration,
+            "fs": self.record.fs,
+            "lead": self.record.leads[self.lead],
+            "usable_share": float(np.average(self.quality.usable, weights=lengths)),
+            "n_beats": len(self.peaks),
+            "heart_rate": plain(self.heart_rate),
+            "classes": {name: int(np.sum(self.labels == name)) for name in BEAT_CLASSES},
+            "episodes": {str(name): int(count) for name, count in self.episodes.rhythm.value_counts().items()},
+            "intervals": {name: plain(normal[name].dropna().median()) for name in normal},
+            "hrv": {str(name): plain(value) for name, value in self.hrv.items()},
+        }
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.record.duration:.0f} s: {len(self.peaks)} beats, {self.heart_rate:.0f} a minute>"
+
+
+def _analyze(record: Record) -> Analysis:
+    fs, cleaned = record.fs, AutoDenoiser(fs=record.fs).transform(record)
+    beats = Beats(record.signal, fs)
+    rr = beats.once(trusted_intervals)
+    return Analysis(
+        record=record,
+        cleaned=cleaned,
+        lead=beats.lead,
+        peaks=beats.peaks,
+        labels=beat_labels(beats),
+        waves=NeuralDelineator(fs=fs)._table(beats).astype("Int64"),
+        intervals=beats.once(beat_intervals),
+        heart_rate=float(60 / np.nanmean(rr)) if np.isfinite(rr).any() else np.nan,
+        hrv=record_hrv(beats),
+        quality=beats.once(window_quality),
+        episodes=RhythmEpisodes(fs=fs)._table(beats),
+    )
+
+
+def analyze_records(x: Any, fs: float) -> Any:
+    """One Analysis for each record of ``x``."""
+    signals = as_signals(x, fs)
+    given = x if isinstance(x, list | tuple) and not signals.single else [x] * len(signals.records)
+    pairs = zip(given, signals.records)
+    return signals.per_record(
+        [_analyze(replace(g, signal=s) if isinstance(g, Record) else Record(s, fs)) for g, s in pairs]
+    )

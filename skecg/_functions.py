@@ -1,0 +1,160 @@
+"""The functions with strong defaults. Each is a thin call of an estimator."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from skecg._checks import check_fs
+from skecg._signals import as_signals, records_in
+
+
+def _apply(job: Callable[..., Any], x: Any, fs: float | None, n_jobs: int | None, peaks: Any = None) -> Any:
+    """``job(x, fs[, peaks])``. Records, which may differ in rate, go one by one, as does a parallel batch."""
+    if not records_in(x) and (n_jobs in (None, 1) or as_signals(x).single):
+        return job(x, check_fs(getattr(x, "fs", None) if fs is None else fs), *([] if peaks is None else [peaks]))
+    from joblib import Parallel, delayed
+
+    items = x if isinstance(x, list | tuple) else as_signals(x).records
+    if peaks is not None and len(peaks) != len(items):
+        raise ValueError(f"peaks has {len(peaks)} entries for {len(items)} records; give one for each record.")
+    tasks = []
+    for index, item in enumerate(items):
+        extra = [] if peaks is None else [[peaks[index]]]
+        tasks.append(partial(job, [item], check_fs(getattr(item, "fs", None) if fs is None else fs), *extra))
+    return [results[0] for results in Parallel(n_jobs=n_jobs)(delayed(task)() for task in tasks)]
+
+
+def _clean(x: Any, fs: float) -> Any:
+    from skecg.denoising import AutoDenoiser
+
+    return AutoDenoiser(fs=fs).transform(x)
+
+
+def _find_beats(x: Any, fs: float) -> Any:
+    from skecg.detection import NeuralDetector
+
+    return NeuralDetector(fs=fs).predict(x)
+
+
+def _delineate(x: Any, fs: float, peaks: Any = None) -> Any:
+    from skecg.delineation import NeuralDelineator
+
+    return NeuralDelineator(fs=fs).predict(x, peaks)
+
+
+def _label_beats(x: Any, fs: float, peaks: Any = None) -> Any:
+    from skecg.classification import PretrainedBeatClassifier
+
+    tables = PretrainedBeatClassifier(fs=fs).predict(x, peaks)
+    return [t.label.to_numpy("U1") for t in tables] if isinstance(tables, list) else tables.label.to_numpy("U1")
+
+
+def _analyze(x: Any, fs: float) -> Any:
+    from skecg._analysis import analyze_records
+
+    return analyze_records(x, fs)
+
+
+def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
+    """Remove wander, hum, muscle and motion noise with :class:`~skecg.denoising.AutoDenoiser`.
+
+    Parameters
+    ----------
+    x : array, Series, Record or list of them
+        Time is the last axis, and a row of a 2-D array is a record. NaN marks a gap.
+    fs : float
+        Sampling rate in Hz; a Record brings its own.
+    n_jobs : int, optional
+        Records of a batch to process at once, through joblib.
+
+    Returns
+    -------
+    signals
+        In the form and units of ``x``.
+
+    Examples
+    --------
+    >>> import skecg
+    >>> truth = skecg.datasets.simulate_ecg(30, fs=250, random_state=0)
+    >>> noisy = skecg.datasets.add_noise(truth, ["muscle", "motion"], snr=3, random_state=0)
+    >>> skecg.metrics.snr(truth, skecg.clean(noisy)) > 12
+    True
+    """
+    result = _apply(_clean, x, fs, n_jobs)
+    return as_signals(x).mirror(result) if isinstance(result, list) and hasattr(x, "shape") and x.ndim > 1 else result
+
+
+def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
+    """Find the beats with :class:`~skecg.detection.NeuralDetector`. Give it the raw signal; it needs no cleaning.
+
+    Arguments are as in :func:`clean`. The leads of one record are combined.
+
+    Returns
+    -------
+    array of int, or a list of them for a batch
+        Strictly increasing sample indices, each on its beat's main deflection.
+
+    Examples
+    --------
+    >>> import skecg
+    >>> len(skecg.find_beats(skecg.datasets.simulate_ecg(10, fs=250, heart_rate=60, random_state=0)))
+    10
+    """
+    return _apply(_find_beats, x, fs, n_jobs)
+
+
+def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any:
+    """Find each beat's waves with :class:`~skecg.delineation.NeuralDelineator`.
+
+    ``peaks`` gives each record's beats, which are otherwise detected. Other arguments are as in :func:`clean`.
+
+    Returns
+    -------
+    DataFrame, or a list of them for a batch
+        One row a beat, with the sample indices ``p_on``, ``p_peak``, ``p_off``, ``qrs_on``, ``q_peak``, ``r_peak``,
+        ``s_peak``, ``qrs_off``, ``t_on``, ``t_peak`` and ``t_off``; missing where a wave is absent.
+
+    Examples
+    --------
+    >>> import skecg
+    >>> skecg.delineate(skecg.datasets.simulate_ecg(10, fs=250, heart_rate=60, random_state=0)).shape
+    (10, 11)
+    """
+    return _apply(_delineate, x, fs, n_jobs, peaks)
+
+
+def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any:
+    """Give each beat its AAMI class with :class:`~skecg.classification.PretrainedBeatClassifier`.
+
+    Arguments are as in :func:`delineate`.
+
+    Returns
+    -------
+    array of str, or a list of them for a batch
+        N (normal), S (supraventricular), V (ventricular), F (fusion) or Q (unusable signal), for each of ``peaks`` or
+        of the beats that :func:`find_beats` gives.
+
+    Examples
+    --------
+    >>> import skecg
+    >>> "".join(skecg.label_beats(skecg.datasets.simulate_ecg(10, fs=250, rhythm="trigeminy", random_state=0)))
+    'NNVNNVNNVNNV'
+    """
+    return _apply(_label_beats, x, fs, n_jobs, peaks)
+
+
+def analyze(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
+    """Clean, detect, delineate, label and measure. Arguments are as in :func:`clean`.
+
+    Returns
+    -------
+    Analysis, or a list of them for a batch
+
+    Examples
+    --------
+    >>> import skecg
+    >>> result = skecg.analyze(skecg.datasets.simulate_ecg(60, fs=250, heart_rate=60, random_state=0))
+    >>> round(result.heart_rate)
+    60
+    """
+    return _apply(_analyze, x, fs, n_jobs)

@@ -1,0 +1,171 @@
+"""Classifiers that label each beat of a record."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skecg._annotations import as_annotations
+from skecg._checks import check_choice
+from skecg._record import BEAT_CLASSES
+from skecg._space import Choice, Space
+from skecg._tables import BeatEstimator, Beats
+from skecg._types import Array
+from skecg.features._labelling import beat_features, class_chances, likeliest, with_unreadable
+from skecg.metrics import beat_confusion, class_scores
+
+
+class _BaseBeatClassifier(BeatEstimator):
+    score_beats: str
+
+    def predict(self, X: Any, peaks: Any = None) -> Any:
+        """A DataFrame with each beat's ``sample`` and ``label``; a list of them for a batch.
+
+        ``peaks`` gives each record's beats; by default they are detected. A beat in unusable signal is Q.
+        """
+        signals = self._begin_use(X)
+        return signals.per_record(self._each(self._labelled, signals, peaks))
+
+    def predict_proba(self, X: Any, peaks: Any = None) -> Any:
+        """A DataFrame of each beat's chance of N, S, V, F and Q, indexed by sample; a list of them for a batch."""
+
+        def table(beats: Beats) -> pd.DataFrame:
+            return pd.DataFrame(self._chances(beats), pd.Index(beats.peaks, name="sample"), BEAT_CLASSES)
+
+        signals = self._begin_use(X)
+        return signals.per_record(self._each(table, signals, peaks))
+
+    def score(self, X: Any, y: Any) -> float:
+        """Mean F1, from 0 to 1, of those of N, S and V that occur in the annotations ``y``, over all beats together."""
+        signals = self._begin_use(X)
+        truth = as_annotations(y, signals)
+        said = self.predict(signals.records, truth if self.score_beats == "annotated" else None)
+        scores = class_scores(beat_confusion(truth, said, fs=self.fs)).loc[["N", "S", "V"]]
+        return float(scores.f1[scores.beats > 0].mean())
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("score_beats", self.score_beats, ("annotated", "detected"))
+
+    def _labelled(self, beats: Beats) -> pd.DataFrame:
+        return pd.DataFrame({"sample": beats.peaks, "label": likeliest(self._chances(beats))})
+
+    def _chances(self, beats: Beats) -> Array:
+        raise NotImplementedError
+
+
+class PretrainedBeatClassifier(_BaseBeatClassifier):
+    """Labels beats with the shipped model, with no ``fit``; it is what :func:`skecg.label_beats` runs.
+
+    It takes any single lead, polarity and units, from 100 Hz up. It was not trained on paced beats, and says Q only
+    for unusable signal. The model card is in docs/models.md.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    lead : int, optional
+        Which lead of a record to read; by default the first of good quality.
+    score_beats : {"annotated", "detected"}
+        Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> record = simulate_ecg(10, fs=250, rhythm="trigeminy", random_state=0)
+    >>> "".join(PretrainedBeatClassifier(fs=250).predict(record).label)
+    'NNVNNVNNVNNV'
+    """
+
+    _learns = False
+
+    def __init__(self, *, fs: float, lead: int | None = None, score_beats: str = "annotated") -> None:
+        self.fs = fs
+        self.lead = lead
+        self.score_beats = score_beats
+
+    def _chances(self, beats: Beats) -> Array:
+        return beats.once(class_chances)
+
+
+def _default_estimator() -> Any:
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    return HistGradientBoostingClassifier(
+        max_iter=100, max_leaf_nodes=12, l2_regularization=10.0, max_features=0.3, early_stopping=False, random_state=0
+    )
+
+
+class BeatClassifier(_BaseBeatClassifier):
+    """Fits any scikit-learn classifier to the beats of annotated records.
+
+    ``X`` holds records and ``y`` one set of annotations for each, so cross-validation splits by record. The features
+    are those of :class:`~skecg.features.RRFeatures` and :class:`~skecg.features.BeatLikeness`, with QRS width and the
+    presence of P waves; none is ever NaN.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    estimator : classifier, optional
+        Histogram gradient boosting by default. One without ``predict_proba`` gives chances of 0 and 1.
+    lead : int, optional
+        Which lead of a record to read; by default the first of good quality.
+    score_beats : {"annotated", "detected"}
+        Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
+
+    Attributes
+    ----------
+    estimator_ : classifier
+        The fitted copy; its ``feature_names_in_`` names the features.
+    classes_ : array
+        N, S, V, F and Q, in the order of ``predict_proba``.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> records = [simulate_ecg(120, fs=250, ventricular=0.15, random_state=seed) for seed in range(3)]
+    >>> BeatClassifier(fs=250).fit(records[:2], records[:2]).score(records[2], records[2])
+    1.0
+    """
+
+    def __init__(
+        self, *, fs: float, estimator: Any = None, lead: int | None = None, score_beats: str = "annotated"
+    ) -> None:
+        self.fs = fs
+        self.estimator = estimator
+        self.lead = lead
+        self.score_beats = score_beats
+
+    def search_space(self) -> Space:
+        return {"estimator": Choice([_default_estimator()])} if self.estimator is None else {}
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from ``y``: for each record an AnnotatedRecord, a (peaks, labels) pair or a table as ``predict``'s."""
+        signals = self._begin_fit(X)
+        annotations = as_annotations(y, signals)
+        if any(a.labels is None for a in annotations):
+            raise ValueError(
+                "y has beats but no classes; give each record a (peaks, labels) pair or an AnnotatedRecord."
+            )
+        labels = np.concatenate([a.labels for a in annotations if a.labels is not None])
+        if len(set(labels)) < 2:
+            raise ValueError(
+                f"y holds {len(labels)} beats of at most one class; a classifier needs two classes or more."
+            )
+        features = pd.concat(self._each(beat_features, signals, annotations[0] if signals.single else annotations))
+        self.estimator_ = (_default_estimator() if self.estimator is None else clone(self.estimator)).fit(
+            features, labels
+        )
+        self.classes_ = np.array(BEAT_CLASSES)
+        return self
+
+    def _chances(self, beats: Beats) -> Array:
+        chances = np.zeros((len(beats.peaks), len(BEAT_CLASSES)))
+        if len(chances) and hasattr(self.estimator_, "predict_proba"):
+            columns = [BEAT_CLASSES.index(name) for name in self.estimator_.classes_]
+            chances[:, columns] = self.estimator_.predict_proba(beat_features(beats))
+        elif len(chances):
+            chances[:] = self.estimator_.predict(beat_features(beats))[:, None] == self.classes_
+        return with_unreadable(beats, chances)

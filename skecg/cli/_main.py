@@ -1,0 +1,137 @@
+"""Arguments and exit codes. Nothing heavy is imported until a command runs."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from skecg import __version__
+
+_SUMMARIES = {
+    "info": "Show each recording's rate, leads, units, duration and gaps",
+    "clean": "Remove noise, and write NAME.clean.FORMAT",
+    "beats": "Find the beats, and write NAME.beats.csv or NAME.qrs",
+    "analyze": "Write a report with beats, rhythms, intervals and HRV to NAME.html",
+    "tune": "Tune a denoising pipeline on recordings, and save it for clean --pipeline",
+    "demo": "Add noise to records, tune a pipeline, find and classify the beats, and save a figure",
+}
+_EXAMPLES = {
+    "info": "skecg info recordings --json",
+    "clean": "skecg clean holter.edf -o cleaned --format edf",
+    "beats": "skecg beats strip.txt --fs 130 --labels",
+    "analyze": "skecg analyze recordings -o reports --jobs 4",
+    "tune": "skecg tune recordings -o tuned.skecg --trials 100",
+    "demo": "SKECG_DATA=~/physionet skecg demo",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
+
+
+def _lead(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _time_column(text: str) -> str | int | bool:
+    return False if text == "none" else _lead(text)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", type=Path, metavar="INPUT", help="recordings, or folders to search for them"
+    )
+    group = parser.add_argument_group("reading, where a file does not say")
+    group.add_argument("--fs", type=float, metavar="HZ", help="sampling rate")
+    group.add_argument(
+        "--leads", type=lambda text: [_lead(p) for p in text.split(",")], help="names or positions, as in II,V5 or 0,1"
+    )
+    group.add_argument(
+        "--time-column", type=_time_column, metavar="COLUMN", help="the timestamps' name or position, or 'none'"
+    )
+    group.add_argument("--separator", metavar="CHARACTER", help="between the cells of a text file")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal point or comma")
+    group.add_argument("--encoding", help="of a text file, such as cp1251")
+    group.add_argument("--variable", metavar="NAME", help="the ECG's array in a MATLAB or .npz file")
+    group = parser.add_argument_group("running")
+    group.add_argument("-j", "--jobs", type=int, metavar="N", help="files or trials at once; -1 for all cores")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="skecg", description="ECG denoising and analysis. A research tool, not a medical device.")
+    parser.add_argument("--version", action="version", version=f"skecg {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {}
+    for name, summary in _SUMMARIES.items():
+        commands[name] = command = subparsers.add_parser(
+            name, help=summary, description=f"{summary}.", epilog=f"example: {_EXAMPLES[name]}", allow_abbrev=False
+        )
+        command.add_argument("--json", action="store_true", help="print results as JSON, one object a line")
+        if name != "demo":
+            _add_reading(command)
+        if name in ("clean", "beats", "analyze"):
+            command.add_argument(
+                "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="default: the current one"
+            )
+        if name in ("clean", "beats", "analyze", "tune"):
+            command.add_argument(
+                "--overwrite", action="store_true", help="redo what is done, and replace existing outputs"
+            )
+
+    clean, beats, tune, demo = (commands[name].add_argument for name in ("clean", "beats", "tune", "demo"))
+    clean("--format", choices=["csv", "edf", "wfdb", "npz", "npy"], default="csv", help="default: csv")
+    clean("--pipeline", type=Path, metavar="FILE", help="apply a saved pipeline in place of the default denoiser")
+    beats("--format", choices=["csv", "wfdb"], default="csv", help="default: csv")
+    beats("--labels", action="store_true", help="also give each beat's class: N, S, V, F or Q")
+    tune("-o", "--output", type=Path, required=True, metavar="FILE", help="where to save the tuned pipeline")
+    tune(
+        "--clean",
+        type=Path,
+        metavar="PATH",
+        help="the clean version of the input, or a folder of them with the same names",
+    )
+    tune(
+        "--pipeline",
+        type=Path,
+        metavar="FILE",
+        help="a saved pipeline to start from; default: high-pass, notch, wavelet, adaptive",
+    )
+    tune("--scoring", choices=["snr", "snr_gain", "prd", "rmse", "correlation"], default="snr", help="default: snr")
+    tune("--storage", metavar="FILE_OR_URL", help="keep the study here, to resume or share it")
+    for add, trials in ((tune, 60), (demo, 24)):
+        add("--trials", type=int, default=trials, metavar="N", help=f"default: {trials}")
+        add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    demo("-o", "--output", type=Path, default=Path("skecg-demo.png"), metavar="FILE", help="default: skecg-demo.png")
+    return parser
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    from skecg.cli._output import complain
+
+    complain(f"warning: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 on success, 1 if any file or step failed, 2 for bad arguments and 130 if interrupted."""
+    options = _parser().parse_args(arguments)
+    from skecg.cli._commands import run
+    from skecg.cli._output import complain, explain
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return run(options)
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return 130
+    except BrokenPipeError:  # as in `skecg info . | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        complain(explain(error))
+        return 1

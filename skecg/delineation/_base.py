@@ -1,0 +1,32 @@
+"""What delineators share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skecg._tables import Beats, TableTransformer
+from skecg._types import Array
+
+
+class BaseDelineator(TableTransformer):
+    """A subclass defines ``_points(beats)``: a float array of positions in ``_columns``, with NaN for absent ones."""
+
+    def predict(self, X: Any, peaks: Any = None) -> Any:
+        """A DataFrame of sample indices, one row a beat, missing where a wave is absent; a list of them for a batch.
+
+        ``peaks`` is as in :meth:`transform`, which gives the same as one table of floats.
+        """
+        signals = self._begin_use(X)
+        return signals.per_record([table.astype("Int64") for table in self._each(self._table, signals, peaks)])
+
+    def _table(self, beats: Beats) -> pd.DataFrame:
+        return pd.DataFrame(self._points(beats), columns=list(self._columns))
+
+    def _points(self, beats: Beats) -> Array:
+        raise NotImplementedError
+
+
+def values_at(x: Array, positions: Array) -> Array:
+    """``x`` at float sample indices; NaN where the index is."""
+    return np.where(np.isnan(positions), np.nan, x.take(np.nan_to_num(positions).astype(np.int64), mode="clip"))

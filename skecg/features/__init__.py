@@ -1,0 +1,21 @@
+"""Transformers from signals to tables: one row a beat, a window or a record."""
+
+from skecg.features._hrv import HeartRateVariability, hrv
+from skecg.features._intervals import BeatIntervals
+from skecg.features._likeness import BeatLikeness
+from skecg.features._quality import SignalQuality
+from skecg.features._record import RecordFeatures
+from skecg.features._rr import RRFeatures
+from skecg.features._windows import BeatWindows, WaveletFeatures
+
+__all__ = [
+    "BeatIntervals",
+    "BeatLikeness",
+    "BeatWindows",
+    "HeartRateVariability",
+    "RRFeatures",
+    "RecordFeatures",
+    "SignalQuality",
+    "WaveletFeatures",
+    "hrv",
+]

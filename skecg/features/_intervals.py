@@ -1,0 +1,71 @@
+"""Clinical intervals and amplitudes of each beat."""
+
+import numpy as np
+import pandas as pd
+
+from skecg._tables import Beats, TableTransformer
+from skecg._types import Array
+from skecg.delineation._base import values_at
+from skecg.delineation._neural import POINTS, lead_without_hum, wave_points
+from skecg.features._rr import rr_intervals
+
+_ST_SECONDS = 0.06
+_WAVES = "pqrst"
+_TIMES = ("rr_ms", "heart_rate", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
+INTERVAL_COLUMNS = (*_TIMES, "st_level", *(f"{wave}_amplitude" for wave in _WAVES))
+
+
+def beat_intervals(beats: Beats) -> pd.DataFrame:
+    """The table of :class:`BeatIntervals`."""
+    x, fs = beats.once(lead_without_hum), beats.fs
+    at, rr = dict(zip(POINTS, beats.once(wave_points).T)), beats.once(rr_intervals)
+
+    def level(centres: Array) -> Array:
+        half = round(0.008 * fs)
+        return values_at(x, np.round(centres)[:, None] + np.arange(-half, half + 1)).mean(axis=1)
+
+    def ms(first: str, last: str) -> Array:
+        return (at[last] - at[first]) * 1000 / fs
+
+    # The baseline runs from this beat's PR segment to the next one's, which takes out a slow slope.
+    knots = at["qrs_on"] - 0.012 * fs
+    base = level(knots)
+    slope = np.nan_to_num(np.diff(base, append=np.nan) / np.diff(knots, append=np.nan)) * (
+        np.append(rr[1:], np.inf)[: len(rr)] < 2
+    )
+
+    def height(values: Array, positions: Array) -> Array:
+        return values - base - slope * (positions - knots)
+
+    qt, st = ms("qrs_on", "t_off"), at["qrs_off"] + _ST_SECONDS * fs
+    times = [1000 * rr, 60 / rr, ms("p_on", "qrs_on"), ms("p_on", "p_off"), ms("qrs_on", "qrs_off"), qt]
+    heights = [height(values_at(x, at[f"{wave}_peak"]), at[f"{wave}_peak"]) for wave in _WAVES]
+    columns = [*times, qt / np.sqrt(rr), qt / np.cbrt(rr), height(level(st), st), *heights]
+    return pd.DataFrame(dict(zip(INTERVAL_COLUMNS, columns)))
+
+
+class BeatIntervals(TableTransformer):
+    """RR, heart rate, PR, P and QRS durations, QT, QTc, ST level and wave amplitudes for each beat.
+
+    RR is the interval before the beat, and corrects its QT. The ST level is taken 60 ms after the QRS end. It and the
+    amplitudes are in the units of the signal, against the PR segment. What cannot be measured is NaN.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    lead : int, optional
+        Which lead of a record to measure; by default the first of good quality.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> table = BeatIntervals(fs=500).transform(simulate_ecg(fs=500, heart_rate=60, random_state=0))
+    >>> bool(145 < table.pr_ms.median() < 175)
+    True
+    """
+
+    _columns = INTERVAL_COLUMNS
+
+    def _table(self, beats: Beats) -> pd.DataFrame:
+        return beats.once(beat_intervals)

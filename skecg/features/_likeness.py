@@ -1,0 +1,164 @@
+"""How each beat compares with the patient's usual beat, and with the beats that look like it."""
+
+import numpy as np
+import pandas as pd
+
+from skecg._tables import Beats, TableTransformer
+from skecg._types import Array
+from skecg.delineation._neural import conditioned_segments
+from skecg.dsp._beats import beat_windows, main_deflections, unit_rows
+from skecg.dsp._conditioning import DELINEATOR_FS
+from skecg.dsp._iir import lowpass
+from skecg.dsp._running import running_quantile
+from skecg.features._intervals import beat_intervals
+from skecg.features._rr import log_intervals, shifted
+
+# Windows run from 320 ms before the beat to 400 ms after it, a point every 8 ms.
+_BEFORE, _AFTER, _STEP = 80, 100, 2
+_P, _QRS, _T = slice(6, 33), slice(29, 55), slice(55, 88)
+# Beats are judged in groups, each against this many on either side: about three minutes.
+_GROUP, _CONTEXT = 96, 200
+
+
+def _windows(beats: Beats) -> Array:
+    """Below 30 Hz, so that any rate from 100 Hz up gives the same; zeros for a beat in a gap."""
+    windows = np.zeros((len(beats.peaks), (_BEFORE + _AFTER) // _STEP), dtype=np.float32)
+    for span, own, inputs in beats.once(conditioned_segments):
+        x = lowpass(inputs[:, 0], DELINEATOR_FS, 30)
+        rough = np.round((beats.peaks[own] - span.start) * DELINEATOR_FS / beats.fs).astype(np.int64)
+        centres = main_deflections(x, np.minimum(rough, len(x) - 1), DELINEATOR_FS)
+        windows[own] = beat_windows(x, centres, _BEFORE, _AFTER, _STEP)
+    return windows
+
+
+def _centred(rows: Array) -> Array:
+    return rows - rows.mean(axis=1, keepdims=True)
+
+
+def _detrended(rows: Array) -> Array:
+    ramp = unit_rows(np.arange(rows.shape[1], dtype=np.float32)[None])
+    return _centred(rows) - (rows @ ramp.T) * ramp
+
+
+def _misfits(rows: Array) -> Array:
+    """Squared distance of each pair over their summed energy: 0 for twins, 1 for unrelated shapes."""
+    energy = np.einsum("ij,ij->i", rows, rows)
+    return np.maximum(0, 1 - 2 * (rows @ rows.T) / (energy[:, None] + energy + 1e-6))
+
+
+def _mean(weights: Array, values: Array) -> Array:
+    return weights @ values / (weights.sum(axis=-1, keepdims=values.ndim > 1) + 1e-9)
+
+
+def _against(rows: Array, weights: Array, name: str) -> dict[str, Array]:
+    """Each row against the weighted mean row."""
+    usual = _mean(weights, rows)
+    size = np.linalg.norm(usual) + 1e-3
+    distance = np.linalg.norm(rows - usual, axis=1) / size + 0.02
+    scatter = _mean(weights, np.log(distance))
+    return {
+        f"{name}_correlation": unit_rows(rows) @ usual / size,
+        f"{name}_size": np.log(np.linalg.norm(rows, axis=1) / size + 0.05),
+        f"{name}_distance": np.log(distance),
+        f"{name}_surprise": np.log(distance) - scatter,
+    }
+
+
+def _compare(windows: Array, rr: Array, early: Array, width: Array, has_p: Array, pr: Array) -> dict[str, Array]:
+    qrs, p, t = (
+        _centred(windows[:, _QRS]),
+        _detrended(windows[:, _P]),
+        windows[:, _T] - windows[:, 29:33].mean(axis=1)[:, None],
+    )
+    misfit = _misfits(qrs)
+    closeness = 3 * np.median(np.partition(misfit, min(3, len(rr) - 1), axis=1)[:, min(3, len(rr) - 1)]) + 0.015
+    alike = 1 / (1 + (misfit / closeness) ** 2) ** 2
+    # The usual beat is the commonest shape, unless that comes early, is wide or has no P wave while another is not.
+    plausible = np.exp(5 * np.minimum(early, 0) - np.maximum(width - 100, 0) / 40) * (0.4 + has_p)
+    usual = alike[np.argmax(alike @ plausible)] * plausible
+    # Its P wave is that of the beats that were in no hurry, even where they are few.
+    sinus = usual * np.exp(4 * np.minimum(rr - np.quantile(rr, 0.85), 0))
+    p_misfit = _misfits(p)
+    p_alike = alike / (1 + (p_misfit / (np.quantile(p_misfit[::4, ::4], 0.1) + 0.01)) ** 2) ** 2
+    steepness = np.log(np.linalg.norm(np.diff(qrs), axis=1) / (np.linalg.norm(qrs, axis=1) + 1e-3) + 1e-2)
+    table = _against(qrs, usual, "qrs") | _against(t, usual, "t") | _against(p, sinus, "p")
+    return table | {
+        "qrs_steepness": steepness,
+        "qrs_steepness_vs_usual": steepness - _mean(usual, steepness),
+        "qrs_width_vs_usual": (width - _mean(usual, width)) / 100,
+        "pr_vs_usual": has_p * (pr - _mean(sinus * has_p, pr)) / 100,
+        "t_against_qrs": t.mean(axis=1) * np.tanh(qrs[:, 8:15].mean(axis=1)) / (np.abs(qrs).max(axis=1) + 0.1),
+        "usual_has_p": np.full(len(rr), _mean(usual, has_p)),
+        "alike_share": np.log(alike.mean(axis=1)),
+        "alike_earliness": _mean(alike, early),
+        "alike_pause": _mean(alike, shifted(rr, 1) - rr),
+        "alike_width": _mean(alike, width) / 100,
+        "alike_has_p": _mean(alike, has_p),
+        "alike_distance": _mean(alike, table["qrs_distance"]),
+        "p_alike_share": np.log(p_alike.mean(axis=1)),
+        "p_alike_rr": _mean(p_alike, rr) - _mean(sinus, rr),
+        "p_alike_rr_change": _mean(p_alike, rr - shifted(rr, -1)),
+        "p_alike_correlation": _mean(p_alike, table["p_correlation"]),
+    }
+
+
+def _with_neighbours(table: dict[str, Array], windows: Array) -> dict[str, Array]:
+    for name, shapes in (("qrs", unit_rows(windows[:, _QRS])), ("p", unit_rows(_detrended(windows[:, _P])))):
+        table[f"{name}_like_last"] = np.einsum("ij,ij->i", shapes, shifted(shapes, -1))
+        table[f"{name}_like_next"] = shifted(table[f"{name}_like_last"], 1)
+        table[f"{name}_steadiness"] = running_quantile(table[f"{name}_like_last"], 8, 0.6)
+    for name in ("qrs_distance", "p_correlation"):
+        table[f"{name}_of_last"], table[f"{name}_of_next"] = shifted(table[name], -1), shifted(table[name], 1)
+    return table
+
+
+_ONE = np.ones((1, (_BEFORE + _AFTER) // _STEP))
+LIKENESS_COLUMNS = tuple(_with_neighbours(_compare(_ONE, *np.ones((5, 1))), _ONE))
+
+
+def likeness_features(beats: Beats) -> pd.DataFrame:
+    """The table of :class:`BeatLikeness`."""
+    n = len(beats.peaks)
+    if not n:
+        return pd.DataFrame(columns=LIKENESS_COLUMNS, dtype=float)
+    windows, rr, measured = _windows(beats), beats.once(log_intervals), beats.once(beat_intervals)
+    early = rr - (running_quantile(rr, 8, 0.6) + shifted(rr, 1)) / 2
+    facts = [rr, early, measured.qrs_ms.fillna(100), measured.pr_ms.notna(), measured.pr_ms.fillna(0)]
+    columns, parts = np.array(facts, dtype=np.float32), []
+    group = n if n <= _GROUP + 2 * _CONTEXT else _GROUP
+    for start in range(0, n, group):
+        first = max(0, min(start - _CONTEXT, n - _GROUP - 2 * _CONTEXT))
+        around = slice(first, first + _GROUP + 2 * _CONTEXT)
+        table = _compare(windows[around], *columns[:, around])
+        parts.append({name: values[start - first :][:group] for name, values in table.items()})
+    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pd.DataFrame(_with_neighbours(table, windows), dtype=float)
+
+
+class BeatLikeness(TableTransformer):
+    """Each beat's P wave, QRS complex and T wave against the patient's usual beat of the surrounding minutes.
+
+    Columns that start with ``alike_`` describe the soft cluster of beats with the same QRS shape, and ``p_alike_``
+    those that share the P wave too: a cluster that is early on average is ectopic, even where one of its beats is
+    not. No column depends on polarity, units or sampling rate.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    lead : int, optional
+        Which lead of a record to measure; by default the first of good quality.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> record = simulate_ecg(30, fs=250, ventricular=0.1, random_state=0)
+    >>> table = BeatLikeness(fs=250).transform(record, peaks=record.beats)
+    >>> bool(((table.qrs_correlation < 0.5) == (record.labels == "V")).all())
+    True
+    """
+
+    _columns = LIKENESS_COLUMNS
+
+    def _table(self, beats: Beats) -> pd.DataFrame:
+        return likeness_features(beats)

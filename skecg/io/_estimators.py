@@ -1,0 +1,125 @@
+"""Fitted pipelines as plain data: an ``.npz`` of arrays, with a JSON description in its ``manifest``."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skecg._atomic import check_target, staged
+from skecg._types import Array
+from skecg.io._arrays import load_npz
+
+_FORMAT, _VERSION = "skecg pipeline", 1
+
+
+def _allowed_classes() -> dict[str, type]:
+    """The only classes that a file can name."""
+    from sklearn.frozen import FrozenEstimator
+    from sklearn.pipeline import Pipeline
+
+    from skecg import denoising, detection
+
+    own = [getattr(module, name) for module in (denoising, detection) for name in module.__all__]
+    return {
+        cls.__name__: cls
+        for cls in (*own, Pipeline, FrozenEstimator)
+        if hasattr(cls, "fit") and cls is not detection.BaseDetector
+    }
+
+
+def _is_fitted_attribute(name: str) -> bool:
+    return name.isidentifier() and name.endswith("_") and not name.startswith("_")
+
+
+def _encode(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        arrays[name := f"array{len(arrays)}"] = value
+        return {"array": name}
+    if isinstance(value, list | tuple):
+        return {"list" if isinstance(value, list) else "tuple": [_encode(item, arrays) for item in value]}
+    if isinstance(value, dict):
+        return {"dict": {str(key): _encode(item, arrays) for key, item in value.items()}}
+    name = type(value).__name__
+    if _allowed_classes().get(name) is not type(value):
+        raise ValueError(f"A {name} cannot be saved: only skecg's denoisers and detectors can, in Pipelines or alone.")
+    parameters = value.get_params(deep=False)
+    parameters.pop("memory", None)  # a cache folder is no part of a model, and loading from one would run pickles
+    state = {key: item for key, item in vars(value).items() if _is_fitted_attribute(key)}
+    return {"class": name, "parameters": _encode(parameters, arrays), "state": _encode(state, arrays)}
+
+
+def _decode(value: Any, arrays: dict[str, Array]) -> Any:
+    match value:
+        case None | bool() | int() | float() | str():
+            return value
+        case {"array": str(name)}:
+            return arrays[name]
+        case {"list": list(items)}:
+            return [_decode(item, arrays) for item in items]
+        case {"tuple": list(items)}:
+            return tuple(_decode(item, arrays) for item in items)
+        case {"dict": dict(items)}:
+            return {key: _decode(item, arrays) for key, item in items.items()}
+        case {"class": str(name), "parameters": parameters, "state": state} if name in _allowed_classes():
+            parameters, state = _decode(parameters, arrays), _decode(state, arrays)
+            if "memory" in parameters or not all(map(_is_fitted_attribute, state)):
+                raise ValueError(f"its {name} holds something other than parameters and fitted values.")
+            estimator = _allowed_classes()[name](**parameters)
+            vars(estimator).update(state)
+            return estimator
+    raise ValueError(f"it holds {str(value)[:60]}, which is not one of skecg's denoisers or detectors.")
+
+
+def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bool = False) -> None:
+    """Save a denoiser, a detector or a Pipeline of them, fitted or not, as parameters and arrays.
+
+    Parameters
+    ----------
+    path : path
+        Where to write; ``.skecg`` is the usual suffix.
+    estimator : estimator, Pipeline or fitted search
+        Of a search, the best estimator is saved.
+    overwrite : bool
+        Replace an existing file.
+    """
+    path = Path(path).expanduser()
+    arrays: dict[str, Any] = {}
+    described = _encode(getattr(estimator, "best_estimator_", estimator), arrays)
+    check_target(path, overwrite)
+    with staged(path) as partial, partial.open("wb") as file:
+        np.savez_compressed(
+            file, manifest=json.dumps({"format": _FORMAT, "version": _VERSION, "estimator": described}), **arrays
+        )
+
+
+def load_pipeline(path: str | os.PathLike[str]) -> Any:
+    """Load what :func:`save_pipeline` wrote, in this or any earlier release. No code in the file can run."""
+    path = Path(path).expanduser()
+    try:
+        arrays = load_npz(path)
+        manifest = json.loads(str(arrays["manifest"]))
+        if (
+            manifest["format"] != _FORMAT
+            or not isinstance(manifest["estimator"], dict)
+            or "class" not in manifest["estimator"]
+        ):
+            raise ValueError("it is not a saved skecg pipeline.")
+        if manifest["version"] != _VERSION:
+            raise ValueError(
+                f"it has format version {manifest['version']}, and this skecg reads {_VERSION}; upgrade skecg."
+            )
+        return _decode(manifest["estimator"], arrays)
+    except ValueError as error:
+        raise ValueError(f"Cannot load {path.name}: {error}") from error
+    except OSError:
+        raise
+    except Exception as error:  # zipfile, zlib and a malformed manifest each have their own
+        raise ValueError(
+            f"Cannot load {path.name}: it is damaged, or not a saved skecg pipeline ({error!r})."
+        ) from error

@@ -1,0 +1,168 @@
+"""From a column of timestamps to a sampling rate, and to NaN where samples were dropped."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.dsp._running import runs
+from skecg.io._channels import agreed_rate, check_size, words
+
+SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "sek": 1.0, "sekunden": 1.0}
+SECONDS |= {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "usec": 1e-6, "micros": 1e-6}
+SECONDS |= {
+    "microseconds": 1e-6,
+    "ns": 1e-9,
+    "nanoseconds": 1e-9,
+    "min": 60.0,
+    "minutes": 60.0,
+    "h": 3600.0,
+    "hours": 3600.0,
+}
+_TIME = re.compile(
+    r"t|ts|\w*time(s|stamps?)?|\w*zeit\w*|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|date|elapsed|epoch"
+)
+_COUNTER = re.compile(r"(sample|seq|sequence|n?seq|index|idx|counter|n|no|nr|row)(no|nr|num|number|index|counter|id)?")
+# A unit that is not stated must be the one, of s, ms, µs and ns, that gives a rate in this thousandfold range.
+_LOWEST_RATE = 20.0
+_LONGEST_GAP_SECONDS = 30 * 86_400
+_WINDOW = 25
+_IGNORE = "to ignore the timestamps, pass time_column=False and fs=."
+
+
+def is_time_name(name: str) -> bool:
+    """Whether the name says that this is time."""
+    parts = words(name)
+    return any(map(_TIME.fullmatch, parts)) or (len(parts) == 1 and parts[0] in SECONDS)
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether the name says that this counts samples."""
+    return bool(_COUNTER.fullmatch("".join(words(name))))
+
+
+def check_gaps(present: int, missing: Array, rate: float) -> None:
+    """Refuse gaps that can only come from a wrong clock, before allocating them."""
+    total = float(missing.sum())
+    if missing.max(initial=0) / rate > _LONGEST_GAP_SECONDS or total > max(2e7, 20 * present):
+        raise ValueError(f"its timestamps jump by {missing.max() / rate / 86_400:,.1f} days; {_IGNORE}")
+    check_size(1, present + total)
+
+
+def _packets(times: Array) -> tuple[Array, Array, float]:
+    """The rows that start a packet, their times from zero, and a first estimate of the time between samples."""
+    rows = np.flatnonzero(~np.isnan(times))
+    stamps = times[rows] - times[rows[:1]]
+    if len(rows) < 2 or not stamps.any():
+        raise ValueError(f"its timestamps do not advance; {_IGNORE}")
+    lag = max(1, min(len(rows) // 4, 16 * len(rows) // np.count_nonzero(np.diff(stamps))))
+    step = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
+    if step <= 0:
+        raise ValueError(f"its timestamps do not advance; {_IGNORE}")
+    # Samples that arrive together share a stamp, or nearly; the pauses between such bursts then carry the time.
+    if np.mean(np.abs(np.diff(stamps)) < 0.1 * step) > 0.3 or np.mean(np.diff(stamps) == 0) > 0.3:
+        starts = np.append(True, np.abs(np.diff(stamps)) >= 0.1 * step)
+        return _packets_of(rows[starts], stamps[starts])
+    return rows, stamps, float(step)
+
+
+def _packets_of(rows: Array, stamps: Array) -> tuple[Array, Array, float]:
+    if len(rows) > 3:  # the first packet may be a part of one
+        rows, stamps = rows[1:], stamps[1:]
+    lag = max(1, min(len(rows) // 4, 8))
+    return rows, stamps, float(np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag])))
+
+
+def _breaks(lateness: Array) -> Array:
+    """Where the lateness, in samples, rises and stays risen. Jitter rises too, but falls back."""
+    jumps = np.diff(lateness)
+    jitter = max(0.0, -np.quantile(jumps, 0.001, method="lower"))
+    sure = jumps > 0.5 + 3 * jitter
+    found = np.flatnonzero(sure)
+    if jitter > 0.1 and len(lateness) > 2 * _WINDOW:
+        from scipy.ndimage import median_filter
+
+        rest = lateness - np.append(0, np.cumsum(jumps * sure))
+        level = median_filter(rest, _WINDOW, mode="reflect")
+        half = _WINDOW // 2 + 1
+        rise = level.take(np.arange(len(jumps)) + half, mode="clip") - level.take(
+            np.arange(len(jumps)) - half, mode="clip"
+        )
+        near_sure = np.convolve(sure, np.ones(4 * half + 1), "same") > 0
+        for start, stop in runs((rise > 0.6 + 0.5 * jitter) & ~near_sure):
+            around = rest[max(0, start - 2) : stop + 3]
+            found = np.append(
+                found, max(0, start - 2) + np.argmin(np.cumsum(around - (around[0] + around[-1]) / 2)[:-1])
+            )
+    return np.unique(found) + 1
+
+
+def _fit(rows: Array, stamps: Array, step: float) -> tuple[float, Array, Array, float]:
+    """The time between samples, the rows before which samples are missing, how many, and the worst misfit in time."""
+    for _ in range(2):
+        edges = np.concatenate([[0], _breaks(stamps / step - rows), [len(rows)]])
+        sizes = np.diff(edges)
+        mean_row, mean_stamp = (np.add.reduceat(values, edges[:-1]) / sizes for values in (rows, stamps))
+        centred = rows - np.repeat(mean_row, sizes)
+        if centred.any():
+            step = float(centred @ (stamps - np.repeat(mean_stamp, sizes)) / (centred @ centred))
+        if step <= 0:
+            raise ValueError(f"its timestamps run backwards; {_IGNORE}")
+    # Each gap is sized from the stamps close to it, because over hours a clock drifts by many samples.
+    lateness = stamps / step - rows
+    sides = [(np.median(lateness[a:b][:_WINDOW]), np.median(lateness[a:b][-_WINDOW:])) for a, b in pairwise(edges)]
+    missing = np.maximum(0, np.round([after[0] - before[1] for before, after in pairwise(sides)]))
+    positions = rows + np.repeat(np.append(0, np.cumsum(missing)), sizes)
+    positions, stamps = positions - positions.mean(), stamps - stamps.mean()
+    step = float(positions @ stamps / (positions @ positions))
+    return step, rows[edges[1:-1]], missing, float(np.abs(stamps - step * positions).max())
+
+
+def _with_gaps(signal: Array, before: Array, missing: Array, rate: float) -> Array:
+    check_gaps(signal.shape[1], missing, rate)
+    if not missing.any():
+        return signal
+    return np.insert(signal.astype(np.float64), np.repeat(before, missing.astype(np.int64)), np.nan, axis=1)
+
+
+def place_counted(signal: Array, counts: Array, rate: float) -> Array:
+    """Insert NaN where a sample counter, which may wrap at a power of two, skips."""
+    steps = np.diff(counts)
+    if len(steps) < 2 or np.isnan(steps).any() or np.median(steps) != 1:
+        return signal
+    if steps.min() < 1:
+        period = 2 ** np.ceil(np.log2(counts.max() + 1))
+        if np.any((steps < 1) & (steps > -period / 2)) or counts.min() < 0:
+            raise ValueError(f"its sample numbers repeat or go back at sample {np.argmax(steps < 1) + 1:,}; {_IGNORE}")
+        steps %= period
+    return _with_gaps(signal, np.flatnonzero(steps > 1) + 1, steps[steps > 1] - 1, rate)
+
+
+def place_samples(
+    signal: Array, times: Array, unit: float | None, stated: float | None, given: float | None
+) -> tuple[Array, float]:
+    """The signal with NaN for dropped samples, and its rate. ``unit`` is the stamps' unit in seconds, if known."""
+    known = given or stated
+    if np.count_nonzero(~np.isnan(times)) < 3:
+        return signal, agreed_rate(stated, given)
+    if unit is None and np.all(times == np.round(times)) and np.median(np.diff(times)) == 1 and times[0] < 1e11:
+        rate = agreed_rate(stated, given)  # these may be sample numbers just as well as milliseconds
+        return place_counted(signal, times, rate), rate
+    step, before, missing, misfit = _fit(*_packets(times))
+    if unit is None:
+        lowest = known / np.sqrt(1000) if known else _LOWEST_RATE
+        unit = next((u for u in (1.0, 1e-3, 1e-6, 1e-9) if lowest <= 1 / (step * u) < 1000 * lowest), None)
+        if unit is None or (not known and 1 / (step * unit) > 10_000):
+            raise ValueError(f"the unit of its timestamps is not stated and not evident; {_IGNORE}")
+    rate = 1 / (step * unit)
+    check_gaps(signal.shape[1], missing, rate)
+    count = signal.shape[1] + missing.sum()
+    if misfit * unit > min(1.0, 0.1 * count / rate) + 2e-4 * count / rate:
+        raise ValueError(f"its timestamps go back, or stray {misfit * unit:.3g} s from any steady rate; {_IGNORE}")
+    if known and abs(rate / known - 1) > 0.02 + 2 * misfit / (step * count):
+        raise ValueError(f"its timestamps give {rate:.6g} Hz, not {known:g} Hz; leave fs out or, {_IGNORE}")
+    # A round rate that the stamps cannot tell from the fitted one is the true one.
+    if abs(round(rate) / rate - 1) < 1e-9 + misfit / (step * count):
+        rate = float(round(rate))
+    return _with_gaps(signal, before, missing, rate), agreed_rate(known or rate, None)

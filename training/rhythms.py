@@ -1,0 +1,151 @@
+"""New rhythms built from a real patient's beats.
+
+DS1 has few supraventricular beats, and nearly all in three patients. Splicing gives every patient premature beats,
+runs, sinus node disease, blocked beats and fibrillation, with labels that are known by construction.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skecg._types import Array
+from skecg.datasets._noise import shaped_noise
+from skecg.dsp._beats import beat_windows
+from skecg.dsp._iir import highpass
+from training.material import FS, log_uniform
+
+_BEFORE, _JOIN, _AFTER = int(0.33 * FS), int(0.27 * FS), int(0.5 * FS)
+
+
+@dataclass(frozen=True)
+class Beat:
+    """``atrium`` is "sinus", "ectopic", "fibrillating" or "none"; an empty ``label`` is a blocked P wave."""
+
+    rr: float
+    label: str
+    atrium: str
+
+
+def _episode(kind: str, rr: float, coupling: float, rng: np.random.Generator) -> list[Beat]:
+    def sinus(count: int, at: float = rr) -> list[Beat]:
+        sway = depth * np.sin(np.arange(count) * at * 2 * np.pi * rng.uniform(0.1, 0.3) + rng.uniform(0, 7))
+        return [Beat(at * np.exp(s + rng.normal(0, 0.008 + depth / 4)), "N", "sinus") for s in sway]
+
+    def atrial(count: int, at: float) -> list[Beat]:
+        jitter = rng.uniform(0.01, 0.06)
+        return [Beat(max(0.3, at * np.exp(rng.normal(0, jitter))), "S", "ectopic") for _ in range(count)]
+
+    depth, reset = log_uniform(rng, 0.005, 0.1), [Beat(rr * rng.uniform(1, 1.35), "N", "sinus")]
+    early = rr * coupling * rng.uniform(0.92, 1.08)
+    if kind == "premature":
+        return atrial(rng.choice([1, 1, 1, 1, 2, 3]), early) + reset + sinus(rng.geometric(0.15) - 1)
+    if kind == "bigeminy":
+        between = rng.integers(2)
+        return [beat for _ in range(rng.integers(3, 15)) for beat in atrial(1, early) + reset + sinus(between)]
+    if kind == "run":
+        return (
+            atrial(int(log_uniform(rng, 3, 60)), min(0.62, early) * rng.uniform(0.8, 1))
+            + reset
+            + sinus(rng.integers(3, 30))
+        )
+    if kind == "slow sinus":  # an atrial focus takes over whenever the sinus node is late
+        slow = [Beat(rr * log_uniform(rng, 1.3, 2.6), "N", "sinus") for _ in range(rng.choice([1, 1, 1, 2, 3]))]
+        return slow + atrial(rng.geometric(0.25), rr * coupling * 1.1)
+    if kind == "block":
+        dropped = [Beat(rr, "", "sinus"), Beat(rr, "N", "sinus")]
+        return dropped * rng.choice([1, 1, 2, 10, 25]) + sinus(rng.integers(2, 40))
+    if kind == "pause":
+        return [Beat(rr * rng.uniform(1.4, 3), "N", "sinus"), *sinus(rng.integers(12, 70))]
+    if kind == "fibrillation":
+        mean, spread = rr * rng.uniform(0.6, 1.1), rng.uniform(0.11, 0.3)
+        return [
+            Beat(max(0.3, mean * np.exp(rng.normal(0, spread))), "N", "fibrillating")
+            for _ in range(rng.integers(25, 200))
+        ]
+    return sinus(rng.integers(5, 60), rr * np.exp(rng.normal(0, 0.03)))
+
+
+def _plan(count: int, ventricular: float, rng: np.random.Generator) -> list[Beat]:
+    rr, coupling = log_uniform(rng, 0.55, 1.25), rng.uniform(0.52, 0.82)
+    patients = [
+        {"sinus": 1},
+        {"sinus": 1, "premature": 1},
+        {"sinus": 1, "premature": 3, "bigeminy": 0.5, "run": 0.5},
+        {"sinus": 3, "premature": 1, "run": 1},
+        {"slow sinus": 1},
+        {"sinus": 1, "block": 1},
+        {"sinus": 1, "pause": 1},
+        {"fibrillation": 1},
+        {"sinus": 2, "premature": 2, "fibrillation": 1},
+    ]
+    mix = patients[rng.choice(len(patients), p=[0.14, 0.2, 0.12, 0.1, 0.08, 0.08, 0.06, 0.14, 0.08])]
+    plan: list[Beat] = []
+    while len(plan) < count:
+        plan += _episode(rng.choice(list(mix), p=np.divide(list(mix.values()), sum(mix.values()))), rr, coupling, rng)
+    coupling, pattern = rng.uniform(0.5, 0.92), rng.choice([0, 0, 0, 2, 3])
+    for i in range(1, count - 1):
+        after_one = plan[i - 1].label == "V"
+        chance = 0.8 if pattern and i > pattern and plan[i - pattern].label == "V" else ventricular
+        if plan[i].label == plan[i + 1].label == "N" and rng.random() < (0.15 if after_one else chance):
+            early = max(0.3, min(plan[i].rr, rr) * coupling * rng.uniform(0.92, 1.08))
+            owed = plan[i].rr - early if plan[i].atrium == "sinus" else 0.1
+            plan[i + 1] = Beat(plan[i + 1].rr + max(0, owed), "N", plan[i + 1].atrium)
+            plan[i] = Beat(early, "V", plan[i].atrium if plan[i].atrium == "fibrillating" else "none")
+    return plan[:count]
+
+
+def _faded(pieces: Array) -> Array:
+    """Pieces that start and end at zero."""
+    ends = np.linspace(pieces[:, :5].mean(axis=1), pieces[:, -5:].mean(axis=1), pieces.shape[1], axis=1)
+    edge = np.minimum(np.arange(pieces.shape[1]), np.arange(pieces.shape[1])[::-1])
+    return (pieces - ends) * np.minimum(1, edge / 5)
+
+
+def _donors(x: Array, beats: Array, chosen: Array, before: float, after: float) -> Array:
+    """Windows of the chosen beats that have room on both sides."""
+    room = (np.diff(beats, prepend=beats[0]) > before * FS) & (np.diff(beats, append=beats[-1]) > after * FS)
+    return beat_windows(x, beats[chosen & room], _BEFORE, _AFTER)
+
+
+def spliced(
+    x: Array, beats: Array, labels: Array, in_sinus: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array, Array] | None:
+    """Signal, beats, labels and fibrillation flags of a new rhythm; None if the patient has too few roomy beats."""
+    x = highpass(x, FS, 0.5)
+    normal = _donors(x, beats, (labels == "N") & in_sinus, 0.66, 0.64)
+    ventricular = _donors(x, beats, labels == "V", 0.3, 0.66)
+    if len(normal) < 30:
+        return None
+    p_waves, complexes = _faded(normal[:, :_JOIN]), _faded(normal[:, _JOIN - 5 :])
+    wide = _faded(ventricular[:, _JOIN - 15 :])
+    usual_p, size = p_waves.mean(axis=0), np.ptp(complexes.mean(axis=0))
+    bend = np.gradient(np.convolve(usual_p, np.hanning(15) / 7, "same")) * 8
+    ectopic_p = np.roll(
+        rng.choice([-1, -0.5, 0.3, 0.7, 1, 1.3]) * usual_p + rng.normal(0, 0.5) * bend, rng.integers(-6, 12)
+    )
+    plan = _plan(count, rng.choice([0, 0.02, 0.12]) * (len(wide) > 3), rng)
+    times = (FS * (1 + np.cumsum([beat.rr for beat in plan]))).astype(int)
+    y, quivering = np.zeros(times[-1] + FS), np.zeros(times[-1] + FS)
+    first = rng.integers(len(normal))
+    for i, (beat, at) in enumerate(zip(plan, times)):
+        k = (first + i) % len(normal)
+        atrium = {"sinus": usual_p, "ectopic": ectopic_p}.get(beat.atrium, 0)
+        y[at - _BEFORE : at - _BEFORE + _JOIN] += p_waves[k] - usual_p + atrium
+        quivering[at - int(beat.rr * FS) : at] = beat.atrium == "fibrillating"
+        if beat.label:
+            piece = wide[rng.integers(len(wide))] if beat.label == "V" else complexes[k]
+            # The T wave comes sooner after a short interval, and an early beat is conducted a little differently.
+            grid, knee = np.arange(len(piece)), len(piece) - _AFTER + 0.08 * FS
+            speed = np.clip((0.75 / beat.rr) ** 0.3, 1, 1.4)
+            warped = np.interp(np.where(grid > knee, knee + (grid - knee) * speed, grid), grid, piece)
+            y[at + _AFTER - len(piece) : at + _AFTER] += warped * (1 + rng.normal(0, 0.06) * (beat.label == "S"))
+    centre = rng.uniform(4.5, 8)
+    y += (
+        quivering
+        * size
+        * log_uniform(rng, 0.003, 0.035)
+        * shaped_noise(len(y), FS, rng, lambda f: 1 / (1 + (f - centre) ** 2))
+    )
+    conducted = np.array([bool(beat.label) for beat in plan])
+    flags = np.array([beat.atrium == "fibrillating" for beat in plan])
+    return y, times[conducted], np.array([beat.label for beat in plan])[conducted], flags[conducted]
