@@ -1,0 +1,93 @@
+"""The default denoiser: what it removes, and that it makes nothing up. Real records are test patients."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import skecg
+from benchmarks import fidelity, protocol
+from skecg.datasets import add_noise, make_noise, simulate_ecg
+from skecg.denoising import AutoDenoiser, _auto
+from skecg.metrics import snr, snr_gain
+
+
+@pytest.mark.parametrize("kind", ["white", "mains", "wander", "muscle", "motion", "pops"])
+@pytest.mark.parametrize("fs", [128, 360, 1000])
+def test_removes_each_noise_at_any_rate(kind, fs):
+    clean = simulate_ecg(30, fs=fs, ventricular=0.05, random_state=3).signal[0]
+    noisy = add_noise(clean, kind, 3, fs=fs, random_state=0)
+    assert snr_gain(clean, skecg.clean(noisy, fs), noisy) > 7
+
+
+def test_fit_reports_the_noise(ecg):
+    for kind in ("mains", "wander", "muscle"):
+        noisy = add_noise(ecg, kind, 3, random_state=0)
+        estimator = AutoDenoiser(fs=360).fit(noisy)
+        assert max(estimator.noise_levels_, key=estimator.noise_levels_.get) == kind
+        assert estimator.noise_levels_[kind] == pytest.approx((noisy.signal - ecg.signal).std(), rel=0.15)
+        assert estimator.snr_ == pytest.approx(3, abs=1.5)
+        assert estimator.frequency_ == (50 if kind == "mains" else None)
+
+
+def test_strength_scales_the_correction(ecg):
+    noisy = add_noise(ecg.signal[0], "muscle", fs=360, random_state=0)
+    none, half, full = (AutoDenoiser(fs=360, strength=s).transform(noisy) for s in (0, 0.5, 1))
+    np.testing.assert_allclose(half, (none + full) / 2, atol=1e-5)
+    assert snr(noisy, none) > 20 > snr(noisy, full)
+
+
+def test_follows_noise_that_comes_and_goes():
+    clean = simulate_ecg(120, fs=360, random_state=0).signal[0]
+    noisy = clean + 0.2 * make_noise("muscle", len(clean), fs=360, random_state=0) * (np.arange(len(clean)) > 21_600)
+    result = skecg.clean(noisy, 360)
+    assert snr(clean[:20_000], result[:20_000]) > 25
+    assert snr_gain(clean[22_000:], result[22_000:], noisy[22_000:]) > 12
+
+
+@pytest.mark.parametrize("fs", [360, 500])
+def test_blocks_leave_no_trace(fs, monkeypatch):
+    noisy = add_noise(simulate_ecg(400, fs=fs, ventricular=0.05, random_state=0), ["muscle", "motion"], random_state=0)
+    whole = skecg.clean(noisy).signal
+    monkeypatch.setattr(_auto, "_BLOCK_SECONDS", 200)
+    np.testing.assert_allclose(skecg.clean(noisy).signal, whole, atol=1e-4)
+
+
+def test_gains_on_ds2(real_data):
+    clean, ventricular = protocol.test_strips()
+    noisy = protocol.with_noise(clean, "mix", "test")
+    result = skecg.clean(noisy, 360)
+    assert snr_gain(np.tile(clean, (3, 1)), result, noisy) >= 9.5
+    assert protocol.ventricular_snr(clean, result[len(clean) : 2 * len(clean)], ventricular) >= 20.5
+    assert snr(clean, skecg.clean(clean, 360)) >= 28
+
+
+def test_a_pause_stays_empty(real_data):
+    table = fidelity.pauses()
+    assert table["beats found"].sum() == 0
+    assert table["tallest, share of R"].max() < 0.35
+
+
+def test_noise_alone_does_not_become_an_ecg(real_data):
+    table = fidelity.noise_alone()
+    assert (table["beats a minute after"] <= table["beats a minute before"] + 3).all()
+    assert (table["RMS kept"] < 0.8).all()
+
+
+def test_no_p_waves_appear_in_fibrillation(real_data):
+    table = fidelity.fibrillation()
+    assert (table["P waves, % of beats"] <= table["P waves, % of beats"].iloc[0] + 2).all()
+
+
+def test_clean_signals_keep_their_measurements(real_data):
+    changes = fidelity.measurements()["median change"]
+    assert (changes < pd.Series({"R amplitude, %": 2, "ST level, mV": 0.02, "QRS, ms": 4, "QT, ms": 4})).all()
+
+
+def test_an_st_shift_survives(real_data):
+    np.testing.assert_allclose(fidelity.st_shift()["median kept, mV"], 0.2, rtol=0.1)
+
+
+def test_other_rates(real_data):
+    figures = fidelity.other_rates()["value"]
+    assert figures["gain on the mix at 130 Hz, dB"] >= 7
+    assert figures.filter(like="detail").min() > 0.9

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
+from sklearn.pipeline import Pipeline
+
+from skecg import metrics, recipes
+from skecg.datasets import make_denoising_set, simulate_ecg
+from skecg.tuning import tune
+
+
+def noisy_set(fs):
+    records = [simulate_ecg(12, fs=fs, random_state=seed) for seed in range(4)]
+    return make_denoising_set(records, ["white", "wander"], 0, duration=12, n_strips=1, random_state=0)
+
+
+@pytest.mark.parametrize("name", recipes.__all__)
+@pytest.mark.parametrize("fs", [100, 500])
+def test_recipe_is_a_tunable_pipeline_that_helps(name, fs):
+    pipeline, (noisy, clean, _) = getattr(recipes, name)(fs), noisy_set(fs)
+    assert type(pipeline) is Pipeline
+    search = tune(pipeline, noisy, clean, n_trials=3, cv=2, random_state=0)
+    assert search.best_score_ >= search.initial_score_ > 0
+
+
+def test_scikit_learn_model_selection_works_with_and_without_scorers():
+    noisy, clean, groups = noisy_set(250)
+    pipeline, cv = recipes.swt_nlms(250), GroupKFold(2)
+    default = cross_val_score(pipeline, noisy, clean, groups=groups, cv=cv)
+    for name in ("snr", "snr_gain"):
+        np.testing.assert_allclose(cross_val_score(pipeline, noisy, clean, groups=groups, cv=cv, scoring=metrics.get_scorer(name)), default)
+    for scoring in (None, metrics.prd_scorer, metrics.rmse_scorer, metrics.correlation_scorer):
+        search = GridSearchCV(recipes.mallat_tree(250), {"wavelet__threshold_factor": [0, 0.5]}, scoring=scoring, cv=2)
+        assert search.fit(list(noisy), list(clean)).best_params_ == {"wavelet__threshold_factor": 0.5}
