@@ -133,7 +133,9 @@ def test_use_changes_no_state_and_survives_a_pickle(cls):
     before = joblib.hash(estimator)
     result = use(estimator, NOISY)
     assert joblib.hash(estimator) == before
-    np.testing.assert_equal(*(np.asarray(r).astype(str) for r in (result, use(pickle.loads(pickle.dumps(estimator)), NOISY))))
+    np.testing.assert_equal(
+        *(np.asarray(r).astype(str) for r in (result, use(pickle.loads(pickle.dumps(estimator)), NOISY)))
+    )
 
 
 @each()
@@ -207,7 +209,9 @@ def test_gaps_stay_where_they_are(cls):
 
 
 @each(BaseDenoiser, BaseDetector)
-@pytest.mark.parametrize("x", [np.full(999, 0.7), np.full(999, np.nan), NOISY[:7], NOISY[:1]], ids=["flat", "nan", "7", "1"])
+@pytest.mark.parametrize(
+    "x", [np.full(999, 0.7), np.full(999, np.nan), NOISY[:7], NOISY[:1]], ids=["flat", "nan", "7", "1"]
+)
 def test_flat_or_very_short_input(cls, x):
     expected = x if issubclass(cls, BaseDenoiser) else x * 0
     np.testing.assert_array_equal(cls(fs=FS).fit_transform(x), expected)
@@ -244,7 +248,14 @@ def test_tables(cls):
 def test_labels_are_never_taken_for_clean_signals(cls):
     X = np.array([NOISY, NOISY[::-1]])
     expected = cls(fs=FS).fit(X).transform(X)
-    for y in (["N", "V"], [0.5, 1.5], [TRUTH, TRUTH], [TRUTH.beats] * 2, [(TRUTH.beats, TRUTH.labels)] * 2, 1 * (X > 0.5)):
+    for y in (
+        ["N", "V"],
+        [0.5, 1.5],
+        [TRUTH, TRUTH],
+        [TRUTH.beats] * 2,
+        [(TRUTH.beats, TRUTH.labels)] * 2,
+        1 * (X > 0.5),
+    ):
         if cls._supervised:
             with pytest.warns(UserWarning, match="FrozenEstimator"):
                 estimator = cls(fs=FS).fit(X, y)

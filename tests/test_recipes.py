@@ -27,7 +27,9 @@ def test_scikit_learn_model_selection_works_with_and_without_scorers():
     pipeline, cv = recipes.swt_nlms(250), GroupKFold(2)
     default = cross_val_score(pipeline, noisy, clean, groups=groups, cv=cv)
     for name in ("snr", "snr_gain"):
-        np.testing.assert_allclose(cross_val_score(pipeline, noisy, clean, groups=groups, cv=cv, scoring=metrics.get_scorer(name)), default)
+        np.testing.assert_allclose(
+            cross_val_score(pipeline, noisy, clean, groups=groups, cv=cv, scoring=metrics.get_scorer(name)), default
+        )
     for scoring in (None, metrics.prd_scorer, metrics.rmse_scorer, metrics.correlation_scorer):
         search = GridSearchCV(recipes.mallat_tree(250), {"wavelet__threshold_factor": [0, 0.5]}, scoring=scoring, cv=2)
         assert search.fit(list(noisy), list(clean)).best_params_ == {"wavelet__threshold_factor": 0.5}

@@ -61,4 +61,4 @@ def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
 
 
 if __name__ == "__main__":
-    train("delineator", lambda: UNet(1, 4, (32, 48, 48, 64, 64, 64)), draw, loss, steps=12_000, length=2304, batch=10)
+    train("delineator", lambda: UNet(1, 4, (32, 48, 48, 64, 64, 64)), [(draw, 12_000)], loss, length=2304, batch=10)

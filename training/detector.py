@@ -1,5 +1,7 @@
 """Train the beat detector: ``python -m training.detector``."""
 
+from functools import partial
+
 import numpy as np
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
@@ -13,8 +15,8 @@ from training.material import FS, Material, log_uniform
 from training.unet import UNet
 
 
-def draw(material: Material) -> Example:
-    """Targets are the chance of being within 45 ms of a beat, and a weight."""
+def draw(material: Material, harsh: bool = False) -> Example:
+    """Targets are the chance of being within 45 ms of a beat, and a weight. ``harsh`` buries more in motion noise."""
     rng = material.rng
     stretch = log_uniform(rng, 0.33, 2.2) if rng.random() < 0.2 else np.exp(rng.normal(0, 0.15))
     database = rng.choice(["mitdb", "ludb", "simulated"], p=[0.56, 0.28, 0.16])
@@ -29,7 +31,10 @@ def draw(material: Material) -> Example:
     if rng.random() < 0.04:
         x, beats = np.zeros(n), beats[:0]
         x += size * (material.noise(n) if rng.random() < 0.6 else rng.standard_normal(n))
-    elif rng.random() < 0.72:
+    elif harsh and len(beats) > 4 and rng.random() < 0.5:
+        noise = material.recorded("em", n) * 10 ** (-rng.triangular(-21, -8, 0) / 20)
+        x += size * noise * (1 if rng.random() < 0.85 else (np.arange(n) < rng.integers(n))[:: rng.choice([1, -1])])
+    elif rng.random() < (0.55 if harsh else 0.72):
         x += size * material.noise(n) * 10 ** (-rng.triangular(-11, -5, 22) / 20)
     if rng.random() < 0.1:  # a lead that comes off, or a burst that buries everything
         start = max(0, rng.integers(-n // 4, n))
@@ -56,9 +61,8 @@ if __name__ == "__main__":
     train(
         "detector",
         lambda: UNet(1, 1, (32, 48, 48, 64, 64, 64)),
-        draw,
+        [(draw, 22_000), (partial(draw, harsh=True), 18_000)],
         loss,
-        steps=22_000,
         length=2048,
         batch=12,
         reuse=2,

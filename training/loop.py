@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from skecg._atomic import staged
 from skecg._types import Array
 from skecg.dsp._network import WEIGHTS_FOLDER
 from training.material import Material
@@ -73,59 +74,59 @@ def batches(draw: Draw, material: Material, length: int, size: int, reuse: int =
 def train(
     name: str,
     build: Callable[[], UNet],
-    draw: Draw,
+    stages: list[tuple[Draw, int]],
     loss: Callable[[Tensor, Tensor, Tensor], Tensor],
     *,
-    steps: int,
     length: int,
     batch: int,
     reuse: int = 1,
 ) -> None:
-    """Train, resuming from a checkpoint if there is one, and write ``skecg/_weights/<name>.npz``."""
+    """Train, resuming from a checkpoint if there is one, and write ``skecg/_weights/<name>.npz``.
+
+    Each stage is a source of examples and a number of steps, over which the learning rate rises and falls once.
+    """
     parser = argparse.ArgumentParser(description=f"Train the {name} network.")
-    parser.add_argument("--steps", type=int, default=steps)
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
+    seed = parser.parse_args().seed
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    torch.manual_seed(arguments.seed)
+    torch.manual_seed(seed)
     model = build()
     hidden = [p for key, p in model.named_parameters() if p.ndim == 4 and not key.startswith(("stem", "head"))]
     others = [p for p in model.parameters() if not any(p is q for q in hidden)]
     rates = (0.008, 0.001)
     optimisers = [Muon(hidden, rates[0]), torch.optim.AdamW(others, rates[1], betas=(0.9, 0.98), weight_decay=0)]
 
-    checkpoint, first = CHECKPOINTS / f"{name}.pt", 0
+    checkpoint, done = CHECKPOINTS / f"{name}.pt", 0
     CHECKPOINTS.mkdir(exist_ok=True)
     if checkpoint.exists():
-        first, *states = torch.load(checkpoint)
+        done, *states = torch.load(checkpoint)
         for part, state in zip([model, *optimisers], states):
             part.load_state_dict(state)
-    held_out = batches(draw, Material(1, validation=True), length, batch)
-    validation = [next(held_out) for _ in range(40)]
-    stream = batches(draw, Material(arguments.seed + 2 + first), length, batch, reuse)
 
-    started, recent = time.perf_counter(), []
-    for step in range(first + 1, arguments.steps + 1):
-        inputs, targets = next(stream)
-        value = loss(model(inputs), inputs, targets)
-        model.zero_grad()
-        value.backward()
-        torch.nn.utils.clip_grad_norm_(model.parameters(), 5.0, error_if_nonfinite=True)
-        for optimiser, rate in zip(optimisers, rates):
-            optimiser.param_groups[0]["lr"] = rate * min(step / 200, 1, (1.01 - step / arguments.steps) / 0.7)
-            optimiser.step()
-        recent.append(value.item())
-        if step % 1000 == 0 or step in (200, arguments.steps):
-            with torch.no_grad():
-                held = np.mean([loss(model(x), x, y).item() for x, y in validation])
-            print(
-                f"{step} {time.perf_counter() - started:.0f} s train {np.mean(recent):.4f} validation {held:.4f}",
-                flush=True,
-            )
-            torch.save(
-                [step, *(part.state_dict() for part in [model, *optimisers])], checkpoint.with_suffix(".partial")
-            )
-            checkpoint.with_suffix(".partial").replace(checkpoint)
-            recent = []
+    started, earlier = time.perf_counter(), 0
+    for draw, steps in stages:
+        held_out = batches(draw, Material(1, validation=True), length, batch)
+        validation, recent = [next(held_out) for _ in range(40)], []
+        stream = batches(draw, Material(seed + 2 + done), length, batch, reuse)
+        for step in range(done - earlier + 1, steps + 1):
+            inputs, targets = next(stream)
+            value = loss(model(inputs), inputs, targets)
+            model.zero_grad()
+            value.backward()
+            torch.nn.utils.clip_grad_norm_(model.parameters(), 5.0, error_if_nonfinite=True)
+            for optimiser, rate in zip(optimisers, rates):
+                optimiser.param_groups[0]["lr"] = rate * min(step / 200, 1, (1.01 - step / steps) / 0.7)
+                optimiser.step()
+            recent.append(value.item())
+            done += 1
+            if step % 1000 == 0 or step == steps:
+                with torch.no_grad():
+                    held = np.mean([loss(model(x), x, y).item() for x, y in validation])
+                seconds = time.perf_counter() - started
+                print(f"{done} {seconds:.0f} s train {np.mean(recent):.4f} validation {held:.4f}", flush=True)
+                with staged(checkpoint) as partial:
+                    torch.save([done, *(part.state_dict() for part in [model, *optimisers])], partial)
+                recent = []
+        earlier += steps
     export(model, WEIGHTS_FOLDER / f"{name}.npz")

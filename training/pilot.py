@@ -58,6 +58,4 @@ def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
 
 
 if __name__ == "__main__":
-    train(
-        "pilot", lambda: UNet(3, 1, (32, 48, 64, 64, 64, 64)), draw, loss, steps=20_000, length=3072, batch=8, reuse=2
-    )
+    train("pilot", lambda: UNet(3, 1, (32, 48, 64, 64, 64, 64)), [(draw, 20_000)], loss, length=3072, batch=8, reuse=2)

@@ -29,9 +29,8 @@ if __name__ == "__main__":
     train(
         "refiner",
         lambda: UNet(11, 5, (48, 48, 64, 64, 64, 64)),
-        draw,
+        [(draw, 26_000)],
         loss,
-        steps=26_000,
         length=3072,
         batch=8,
         reuse=2,

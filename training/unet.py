@@ -7,6 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from skecg._atomic import staged
+
 
 def _conv(n_in: int, n_out: int, taps: int, stride: int = 1) -> nn.Conv2d:
     # Two-dimensional with a height of one: only that form has a fast channels-last path on the CPU.
@@ -63,6 +65,5 @@ def export(model: UNet, path: Path) -> None:
     probe = np.random.default_rng(0).integers(-1, 2, (1024, model.stem.in_channels), dtype=np.int8)
     with torch.no_grad():
         answer = model(torch.from_numpy(probe).float()[None])[0].numpy()
-    partial = path.with_suffix(".partial.npz")
-    np.savez_compressed(partial, **arrays, probe_input=probe, probe_output=answer)
-    partial.replace(path)
+    with staged(path) as partial:
+        np.savez_compressed(partial, **arrays, probe_input=probe, probe_output=answer)

@@ -48,13 +48,14 @@ class AdaptiveFilter(BaseDenoiser):
     n_taps : int
         Length of the filter, for each reference channel. A mains reference has two weights for each harmonic instead.
     mu : float, optional
-        Step size μ. By default 0.02 for NLMS, 1 for Khiter's, and 0.002 over the number of weights for LMS.
+        Step size μ. By default 0.01 for NLMS, 1 for Khiter's, and 0.002 over the number of weights for LMS.
     gamma : float, optional
-        Leakage γ, below 1/μ. By default 0.001, and 0.98/μ for Khiter's.
-    rho : float
-        Regularisation ρ, as a share of the taps' mean energy. RLS starts from the inverse of it.
-    forgetting : float
-        RLS's forgetting factor λ.
+        Leakage γ, below 1/μ. By default 0.001, and 0.99/μ for Khiter's.
+    rho : float, optional
+        Regularisation ρ, as a share of the taps' mean energy; RLS starts from its inverse. By default 0.001, but 1 with
+        reference channels, so that the ECG does not throw the weights about whenever the reference falls quiet.
+    forgetting : float, optional
+        RLS's forgetting factor λ. By default it remembers 30 s, or 1 s of hum.
     delay : int, optional
         How many samples the taps look ahead. By default they centre on the sample, and in :meth:`adapt` are causal.
     reference : None, "delayed", "mains", int or sequence of int
@@ -95,8 +96,8 @@ class AdaptiveFilter(BaseDenoiser):
         n_taps: int = 15,
         mu: float | None = None,
         gamma: float | None = None,
-        rho: float = 0.1,
-        forgetting: float = 0.9999,
+        rho: float | None = None,
+        forgetting: float | None = None,
         delay: int | None = None,
         reference: str | int | Sequence[int] | None = None,
         frequency: float | None = None,
@@ -121,7 +122,7 @@ class AdaptiveFilter(BaseDenoiser):
             "mu": Range(*((1e-6, 2e-3) if plain else (1e-3, 1.0)), log=True, when={"algorithm": ALGORITHMS[:-1]}),
             "gamma": Range(1e-5, 0.99, log=True, when={"algorithm": ["leaky_lms", "leaky_nlms", "khiter_lnlms"]}),
         }
-        if self.reference != "mains":
+        if not self._cancels_hum():
             fewest = max(3, (self.delay or 0) + 1)
             space["n_taps"] = Range(fewest, max(fewest, 44), log=True)
         if self.reference is not None and not plain:
@@ -165,8 +166,10 @@ class AdaptiveFilter(BaseDenoiser):
     def _check_parameters(self) -> None:
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_integer("n_taps", self.n_taps, 1, 4096)
-        check_number("rho", self.rho)
-        check_number("forgetting", self.forgetting, 0.5, 1, closed=True)
+        if self.rho is not None:
+            check_number("rho", self.rho)
+        if self.forgetting is not None:
+            check_number("forgetting", self.forgetting, 0.5, 1, closed=True)
         if self.mu is not None:
             check_number("mu", self.mu, 0, 2 if self.algorithm in ("nlms", "leaky_nlms") else np.inf)
         if self.gamma is not None:
@@ -189,9 +192,14 @@ class AdaptiveFilter(BaseDenoiser):
 
     def _recursion(self, n_weights: int) -> Recursion:
         khiter = self.algorithm == "khiter_lnlms"
-        mu = self.mu or (1.0 if khiter else 0.02 if "nlms" in self.algorithm else 0.002 / n_weights)
-        gamma = self.gamma if self.gamma is not None else 0.98 / mu if khiter else 0.001
-        return Recursion(self.algorithm, float(mu), float(gamma), float(self.rho), float(self.forgetting))
+        mu = self.mu or (1.0 if khiter else 0.01 if "nlms" in self.algorithm else 0.002 / n_weights)
+        gamma = self.gamma if self.gamma is not None else 0.99 / mu if khiter else 0.001
+        rho = self.rho or (0.001 if self.reference is None or isinstance(self.reference, str) else 1.0)
+        forgetting = self.forgetting or np.exp(-1 / (self.fs * (1 if self._cancels_hum() else 30)))
+        return Recursion(self.algorithm, float(mu), float(gamma), float(rho), float(forgetting))
+
+    def _cancels_hum(self) -> bool:
+        return isinstance(self.reference, str) and self.reference == "mains"
 
     def _channels(self) -> list[Any]:
         return np.atleast_1d(np.asarray(self.reference)).tolist()

@@ -15,7 +15,11 @@ _SILENT_WEIGHT = 40.0
 def lead_weights(lead: Array, peaks: Array, fs: float) -> Array:
     """A weight at each beat: about 1,000 where neighbouring beats look alike, and under 10 in noise."""
     likeness = neighbour_likeness(lead, peaks, fs)
-    return (1.02 - np.minimum(running_quantile(likeness, 3, 0.34), (1 + likeness) / 2)) ** -2.0
+    # A beat unlike its neighbours is an artefact or a lone ectopic beat, which the other leads will confirm.
+    weights = (1.02 - running_quantile(likeness, 4)) ** -2.0 * np.where(likeness < 0.8, 0.25, 1)
+    # Electrode pops look alike too, but are too sparse to be a heartbeat.
+    sparse = running_quantile(np.diff(peaks, prepend=-np.inf), 4, 0.7) > 2 * _SILENT_SECONDS * fs
+    return np.where(sparse, np.minimum(weights, _SILENT_WEIGHT), weights)
 
 
 def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
@@ -44,7 +48,7 @@ def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
     accepted = np.flatnonzero(support > 0.35 * total)
     kept: list[int] = []
     for index in accepted[np.argsort(candidates[accepted], kind="stable")].tolist():
-        if not kept or candidates[index] - candidates[kept[-1]] > 0.18 * fs:
+        if not kept or candidates[index] - candidates[kept[-1]] > 0.2 * fs:
             kept.append(index)
         elif priority[index] > priority[kept[-1]]:
             kept[-1] = index

@@ -7,12 +7,12 @@ from skecg._space import Range, Space
 from skecg._types import Array
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
-from skecg.dsp._decision import adaptive_decision
+from skecg.dsp._decision import adaptive_decision, is_heartbeat
 from skecg.dsp._iir import butterworth, sos_filter
 from skecg.dsp._resample import decimate
 from skecg.dsp._running import running_mean
 
-_LEAST_CONTRAST = 3.6
+_LEAST_CONTRAST = 4.0
 
 
 class PanTompkinsDetector(BaseDetector):
@@ -94,7 +94,8 @@ class PanTompkinsDetector(BaseDetector):
         else:
             candidates = find_maxima(feature, 0, 0.2 * rate)
             slopes = np.sqrt(beat_windows(squared, candidates, half, half + 1).max(axis=1))
-            beats = adaptive_decision(feature, candidates, slopes, rate, self.threshold, _LEAST_CONTRAST)
+            beats, contrast = adaptive_decision(feature, candidates, slopes, rate, self.threshold)
+            beats = beats[is_heartbeat(x, beats * factor, fs, contrast > _LEAST_CONTRAST)]
         # The integral has a flat top, so its peak can be far from the complex; the centre of energy is not.
         energy = beat_windows(squared, beats, half, half + 1) ** 2
         centres = beats + energy @ np.arange(-half, half + 1) / energy.sum(axis=1)

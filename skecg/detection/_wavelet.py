@@ -7,7 +7,7 @@ from skecg._space import Choice, Range, Space
 from skecg._types import Array
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
-from skecg.dsp._decision import adaptive_decision
+from skecg.dsp._decision import adaptive_decision, is_heartbeat
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._resample import resample
 from skecg.dsp._wavelets import band_filter, filter_bank
@@ -59,7 +59,7 @@ class WaveletDetector(BaseDetector):
         fs: float,
         wavelet: str = "spline",
         agreement: float = 0.03,
-        threshold: float = 0.35,
+        threshold: float = 0.4,
         heart_rate_range: tuple[float, float] = HUMAN_RATES,
     ) -> None:
         self.fs = fs
@@ -93,10 +93,8 @@ class WaveletDetector(BaseDetector):
         feature = np.sqrt(np.maximum(rising * _widened(falling, pair), falling * _widened(rising, pair)))
         candidates = find_maxima(feature, 0, 0.2 * _RATE)
         slopes = np.abs(beat_windows(np.gradient(y), candidates, pair, pair + 1)).max(axis=1)
-        beats = adaptive_decision(
-            _widened(feature, pair // 2), candidates, slopes, _RATE, self.threshold, _LEAST_CONTRAST
-        )
-        return beats * (fs / _RATE)
+        beats, contrast = adaptive_decision(_widened(feature, pair // 2), candidates, slopes, _RATE, self.threshold)
+        return beats[is_heartbeat(y, beats, _RATE, contrast > _LEAST_CONTRAST)] * (fs / _RATE)
 
 
 def _centred_band(x: Array, taps: Array) -> Array:

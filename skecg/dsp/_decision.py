@@ -3,6 +3,7 @@
 import numpy as np
 
 from skecg._types import Array
+from skecg.dsp._beats import beat_windows, neighbour_likeness
 from skecg.dsp._compile import kernel
 from skecg.dsp._running import running_quantile
 
@@ -39,26 +40,29 @@ def _decide(times: Array, heights: Array, slopes: Array, typical: Array, share: 
         i += 1
 
 
-def adaptive_decision(
-    feature: Array, candidates: Array, slopes: Array, fs: float, share: float, contrast: float
-) -> Array:
-    """Which maxima of ``feature``, an amplitude that peaks at each QRS complex, are beats.
+def adaptive_decision(feature: Array, candidates: Array, slopes: Array, fs: float, share: float) -> tuple[Array, Array]:
+    """Which maxima of ``feature``, an amplitude that peaks at each QRS complex, are beats; and each one's contrast.
 
-    Beats must also stand ``contrast`` times above the feature's floor, on average over their neighbours: thresholds
-    that only adapt would find a rhythm in any noise.
+    The contrast is how many times the beats nearby stand above the feature's floor.
     """
-    if not len(candidates):
-        return candidates
     size = min(len(feature), round(fs))
-    blocks = feature[: len(feature) // size * size].reshape(-1, size)
-    block = np.minimum(candidates // size, len(blocks) - 1)
-    tops = blocks.max(axis=1)
-    typical = running_quantile(running_quantile(tops, 1, 1.0), 5, 0.4)
+    blocks = feature[: len(feature) // size * size].reshape(-1, size).T.copy()
+    block = np.minimum(candidates // size, blocks.shape[1] - 1)
+    typical = running_quantile(running_quantile(blocks.max(axis=0), 1, 1.0), 5, 0.4)
+    # In a pause the level must not sink to that of the noise.
+    typical = np.maximum(typical, 0.3 * running_quantile(typical, 20))
     typical = np.maximum(typical, 0.03 * np.sort(typical)[int(0.8 * len(typical))])
     is_beat = np.zeros(len(candidates), dtype=bool)
     _decide(candidates / fs, feature[candidates], slopes, typical[block], float(share), is_beat)
-    beats = candidates[is_beat]
-    if not len(beats):
-        return beats
-    floor = running_quantile(blocks.min(axis=1), 2)[block[is_beat]]
-    return beats[running_quantile(feature[beats] / (floor + 1e-9 * feature[beats]), 10) > contrast]
+    beats, floor = candidates[is_beat], running_quantile(blocks.min(axis=0), 2)[block[is_beat]]
+    return beats, running_quantile(feature[beats] / (floor + 1e-9 * feature[beats]), 10)
+
+
+def is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array:
+    """Thresholds that only adapt find a rhythm in anything, so beats must also stand out or look alike, and be sharp."""
+    half = round(0.1 * fs)
+    windows = beat_windows(x, np.clip(beats, half, len(x) - 1 - half), half, half + 1, max(1, int(fs / 60)))
+    keep = np.abs(np.diff(windows, 2)).max(axis=1, initial=0) > 0.08 * np.ptp(windows, axis=1)
+    if stands_out.all():
+        return keep
+    return keep & (stands_out | (running_quantile(neighbour_likeness(x, beats, fs), 10) > 0.85))

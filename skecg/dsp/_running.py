@@ -29,6 +29,8 @@ def running_mean(x: Array, half: int) -> Array:
 
 def running_quantile(values: Array, half: int, quantile: float = 0.5) -> Array:
     """Quantile of the values within ``half`` of each, mirrored at the ends. For short series, such as beats."""
+    if not len(values):
+        return values
     windows = sliding_window_view(np.pad(values, half, mode="symmetric"), 2 * half + 1)
     rank = round(2 * half * quantile)
     return np.partition(windows, rank, axis=1)[:, rank]

@@ -12,7 +12,7 @@ WHITESPACE = " "
 MISSING = frozenset(["", "-", "--", "—", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>"])
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\u00a0\u202f ]*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _CLOCK = re.compile(
-    r"\[?(?:(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})[T ]+)?"  # date
+    r"\[?(?:(\d{1,4}[-/. ](?:\d{1,2}|[a-z]{3,9})[-/. ]\d{1,4}|[a-z]{3,9} \d\d?,? \d{4})[T ]+)?"  # date
     r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?::(\d{3}))?"  # hours, minutes, seconds, milliseconds
     r" ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?\]?",
     re.I,

@@ -54,7 +54,7 @@ def words(name: str) -> list[str]:
 
 def millivolts(unit: str | None) -> float | None:
     """Millivolts in one ``unit``; None if it is no voltage."""
-    return _MILLIVOLTS.get(folded(unit or "").removesuffix("s"))
+    return _MILLIVOLTS.get(folded(unit or "").replace(" ", "").removesuffix("s"))
 
 
 def is_ecg(name: str) -> bool:

@@ -100,7 +100,13 @@ def _is_names(row: list[str], width: int) -> bool:
     filled = [cell for cell in row if cell]
     if not filled or len(row) < width or len(filled) < width - 1 or any(map(_PERSONAL.fullmatch, words(filled[0]))):
         return False
-    return not any(re.fullmatch(r"[-+]?[\d.,]+ *[^\W\d]+", cell) or kind_of(cell) == "clock" for cell in filled)
+    if any(re.fullmatch(r"[-+]?[\d.,]+ *[^\W\d]+", cell) for cell in filled):
+        return False
+    return not any(kind_of(cell) in ("number", "clock") and not cell.isdigit() for cell in filled)
+
+
+def _is_like_a_value(cell: str) -> bool:
+    return kind_of(cell) in ("number", "clock") or bool(re.fullmatch(r"[-+]?(inf|\d\S*)|#\S+[!?]", cell, re.I))
 
 
 def _known(name: str) -> bool:
@@ -122,18 +128,21 @@ def find_header(lines: list[str], layout: Layout) -> Header:
     rows = [[bare(cell.replace("\u2063", " ")).rstrip(",;") for cell in row] for row in rows]
     rows = [[re.sub(r"^\w+=$", "", cell) for cell in row] for row in rows]  # a row's own label
 
-    names, units, nearest = _described_columns(lines), None, True
+    names, units, nearest, damaged = _described_columns(lines), None, True, False
     for row in rows[::-1][:6]:
-        filled = [cell for cell in row if cell]
+        filled = [cell for cell in row if cell.strip("-")]
         if len(row) >= needed and filled and all(map(_is_unit, filled)) and units is None:
-            units = [cell.strip("()[]") for cell in row]
-        elif names is None and filled:
+            units = [cell.strip("()[]-") for cell in row]
+        elif names is None and filled and not _rates([" ".join(row)]):
             recognised = any(map(_known, filled))
             if _is_names(row, needed) and (
                 recognised or (nearest and width > 1 and len(filled) >= width - (not row[0]))
             ):
                 names = row
+                if recognised and damaged:
+                    raise ValueError("its first row under the header cannot be read as numbers; correct or remove it.")
             nearest = False
+            damaged |= len(row) >= needed and any(map(_is_like_a_value, filled if width > 1 else filled[:1]))
     split = [_name_and_unit(name) for name in ((names or []) + [""] * total)[:total]]
     stated = [given or own for given, (_, own) in zip((units or []) + [""] * total, split)]
     # A label and a unit on a line of their own, as in "Unit,µV", hold for every column.

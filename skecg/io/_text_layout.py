@@ -8,6 +8,7 @@ from skecg.io._cells import WHITESPACE, bare, decimal_mark, kind_of, split_lines
 from skecg.io._channels import Options, millivolts
 
 _SAMPLE_LINES = 400
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 # For a single column with decimal commas: a separator that no line holds.
 _NO_SEPARATOR = "\x1f"
 
@@ -25,7 +26,7 @@ class Layout:
 
 def is_comment(line: str) -> bool:
     """A remark, which may stand anywhere."""
-    return line.lstrip().startswith(("#", "%", "//")) and not line.lstrip().upper().startswith("#N")
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def _separator(lines: list[str], sample: list[str], options: Options) -> str:
@@ -80,8 +81,8 @@ def _column_kinds(rows: list[list[str]]) -> list[str]:
 def _is_data(row: list[str], kinds: list[str]) -> bool:
     seen = [(kind_of(cell), kind) for cell, kind in zip(row, kinds) if kind in ("number", "clock")]
     fits = bool(seen) and all(found in (kind, "missing") for found, kind in seen)
-    # Not a row of blank cells; but a written NaN is a sample.
-    return fits and any(bare(cell) for cell, kind in zip(row, kinds) if kind in ("number", "clock"))
+    # Not a row of blanks or dashes; but a written NaN is a sample.
+    return fits and any(re.search(r"\w", cell) for cell, kind in zip(row, kinds) if kind in ("number", "clock"))
 
 
 def find_layout(lines: list[str], options: Options) -> Layout:

@@ -10,9 +10,9 @@ from skecg._checks import check_fs
 from skecg._record import Record
 from skecg._signals import as_signals
 from skecg.io._arrays import write_npy, write_npz
+from skecg.io._csv import write_csv
 from skecg.io._edf import write_edf
 from skecg.io._read import READERS
-from skecg.io._text import write_csv
 from skecg.io._wfdb import write_annotations, write_wfdb
 
 _WRITERS = {".hea": write_wfdb, ".edf": write_edf, ".csv": write_csv, ".npz": write_npz, ".npy": write_npy}

@@ -51,7 +51,10 @@ def test_any_classifier_cross_validates_by_record(estimator):
 
 def test_predictions_and_probabilities_agree():
     pairs = [(record.beats, record.symbols) for record in RECORDS]
-    for model in (BeatClassifier(fs=FS, score_beats="detected").fit(NOISY[:3], pairs[:3]), PretrainedBeatClassifier(fs=FS)):
+    for model in (
+        BeatClassifier(fs=FS, score_beats="detected").fit(NOISY[:3], pairs[:3]),
+        PretrainedBeatClassifier(fs=FS),
+    ):
         table, chances = model.predict(NOISY[3]), model.predict_proba(NOISY[3])
         np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-6)
         assert chances.idxmax(axis=1).to_dict() == dict(zip(table["sample"], table.label))
@@ -60,7 +63,11 @@ def test_predictions_and_probabilities_agree():
 
 def test_bad_annotations_are_explained():
     beats = RECORDS[0].beats
-    cases = {"no classes": beats, "not beat classes": (beats, ["X"] * len(beats)), "one class": (beats, ["N"] * len(beats))}
+    cases = {
+        "no classes": beats,
+        "not beat classes": (beats, ["X"] * len(beats)),
+        "one class": (beats, ["N"] * len(beats)),
+    }
     for cause, y in (cases | {"whole sample": (beats / FS, RECORDS[0].labels)}).items():
         with pytest.raises(ValueError, match=cause):
             BeatClassifier(fs=FS).fit(NOISY[0], y)
@@ -75,8 +82,13 @@ def test_a_frozen_denoiser_keeps_what_it_learned():
 
 
 def test_denoiser_and_classifier_are_tuned_together():
-    search = tune(make_pipeline(WaveletDenoiser(fs=FS), BeatClassifier(fs=FS)), NOISY, RECORDS, n_trials=2, cv=2, random_state=0)
-    assert {"waveletdenoiser__threshold_factor", "beatclassifier__estimator__max_leaf_nodes"} <= search.best_params_.keys()
+    search = tune(
+        make_pipeline(WaveletDenoiser(fs=FS), BeatClassifier(fs=FS)), NOISY, RECORDS, n_trials=2, cv=2, random_state=0
+    )
+    assert {
+        "waveletdenoiser__threshold_factor",
+        "beatclassifier__estimator__max_leaf_nodes",
+    } <= search.best_params_.keys()
     assert search.best_score_ > 0.9
 
 
@@ -93,7 +105,9 @@ def test_denoiser_and_classifier_are_tuned_together():
     ],
 )
 def test_episodes_of_simulated_rhythms(options, expected):
-    table = RhythmEpisodes(fs=FS).transform(add_noise(simulate_ecg(60, fs=FS, random_state=0, **options), "white", 25, random_state=0))
+    table = RhythmEpisodes(fs=FS).transform(
+        add_noise(simulate_ecg(60, fs=FS, random_state=0, **options), "white", 25, random_state=0)
+    )
     assert set(table.rhythm) == expected
     assert not expected or (table.seconds.sum() > 50 if expected != {"pause"} else 4 < table.seconds[0] < 6)
 

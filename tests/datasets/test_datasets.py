@@ -49,7 +49,11 @@ def test_downloads_once_then_uses_the_cache(server):
     for _ in range(2):
         record = datasets.load_mitdb(100)
     assert len(server.requests) == 3
-    assert (record.beats.tolist(), record.labels.tolist(), record.rhythms) == ([10, 400], ["N", "V"], ((5, 5000, "AFIB"),))
+    assert (record.beats.tolist(), record.labels.tolist(), record.rhythms) == (
+        [10, 400],
+        ["N", "V"],
+        ((5, 5000, "AFIB"),),
+    )
 
 
 @pytest.mark.parametrize("fault", ["cut", "portal"])
@@ -104,7 +108,9 @@ def test_simulated_waves_are_where_it_says(seed):
 
 
 def test_simulated_rate_variability_and_seed():
-    first, second = (datasets.simulate_ecg(600, fs=250, heart_rate=80, variability=0.05, random_state=1) for _ in range(2))
+    first, second = (
+        datasets.simulate_ecg(600, fs=250, heart_rate=80, variability=0.05, random_state=1) for _ in range(2)
+    )
     rr = np.diff(first.beats) / 250
     assert (rr.mean(), rr.std() / rr.mean()) == pytest.approx((0.75, 0.05), rel=0.08)
     np.testing.assert_array_equal(first.signal, second.signal)
@@ -118,14 +124,18 @@ def test_noise_is_added_at_the_exact_snr(kind, ecg):
         assert snr(x, datasets.add_noise(x, kind, level, fs=360, random_state=0)) == pytest.approx(level)
 
 
-@pytest.mark.parametrize(("kind", "low", "high"), [("wander", 0, 0.6), ("motion", 0, 10), ("muscle", 8, 250), ("mains", 49.5, 50.5)])
+@pytest.mark.parametrize(
+    ("kind", "low", "high"), [("wander", 0, 0.6), ("motion", 0, 10), ("muscle", 8, 250), ("mains", 49.5, 50.5)]
+)
 def test_noise_lies_in_its_band(kind, low, high):
     frequencies, power = welch(datasets.make_noise(kind, 100_000, fs=500, random_state=0), 500, nperseg=8192)
     assert power[(frequencies >= low) & (frequencies <= high)].sum() > 0.9 * power.sum()
 
 
 def test_coloured_noise_has_its_slope():
-    frequencies, power = welch(datasets.make_noise("coloured", 100_000, fs=500, exponent=1.5, random_state=0), 500, nperseg=1024)
+    frequencies, power = welch(
+        datasets.make_noise("coloured", 100_000, fs=500, exponent=1.5, random_state=0), 500, nperseg=1024
+    )
     assert np.polyfit(np.log(frequencies[5:-5]), np.log(power[5:-5]), 1)[0] == pytest.approx(-1.5, abs=0.05)
 
 

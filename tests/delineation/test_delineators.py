@@ -16,7 +16,11 @@ def test_finds_the_simulated_waves(fs):
     assert table.columns.tolist() == COLUMNS
     for wave, peak in (("p", "p_peak"), ("qrs", "r_peak"), ("t", "t_peak")):
         true = record.waves[record.waves.wave == wave][1:15]
-        for ours, theirs, most in ((f"{wave}_on", "onset", 0.025), (peak, "peak", 0.016), (f"{wave}_off", "offset", 0.025)):
+        for ours, theirs, most in (
+            (f"{wave}_on", "onset", 0.025),
+            (peak, "peak", 0.016),
+            (f"{wave}_off", "offset", 0.025),
+        ):
             assert np.median(abs(table[ours][1:15].to_numpy(float) - true[theirs].to_numpy(float))) / fs <= most
 
 

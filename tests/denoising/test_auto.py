@@ -53,7 +53,7 @@ def test_blocks_leave_no_trace(fs, monkeypatch):
 
 
 def test_gains_on_ds2(real_data):
-    clean, ventricular = protocol.test_strips()
+    clean, ventricular = protocol.held_out_strips()
     noisy = protocol.with_noise(clean, "mix", "test")
     result = skecg.clean(noisy, 360)
     assert snr_gain(np.tile(clean, (3, 1)), result, noisy) >= 9.5

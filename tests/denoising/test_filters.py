@@ -15,12 +15,16 @@ def gain(estimator, frequency, fs=FS):
     return estimator.fit_transform(tone)[50 * fs : -50 * fs].std() * np.sqrt(2)
 
 
-@pytest.mark.parametrize(("family", "design"), [("butterworth", "butter"), ("chebyshev", "cheby1"), ("elliptic", "ellip")])
+@pytest.mark.parametrize(
+    ("family", "design"), [("butterworth", "butter"), ("chebyshev", "cheby1"), ("elliptic", "ellip")]
+)
 @pytest.mark.parametrize(("low", "high", "order"), [(0.5, 40, 4), (None, 100, 7), (1, None, 1)])
 def test_iir_equals_scipy(family, design, low, high, order, rng):
     x = rng.normal(size=9000) + 3
     kind = "bandpass" if low and high else "highpass" if low else "lowpass"
-    sos = signal.iirfilter(order, [low, high] if low and high else low or high, 0.1, 60, kind, ftype=design, fs=FS, output="sos")
+    sos = signal.iirfilter(
+        order, [low, high] if low and high else low or high, 0.1, 60, kind, ftype=design, fs=FS, output="sos"
+    )
     estimator = IIRFilter(fs=FS, low=low, high=high, order=order, family=family)
     expected = signal.sosfiltfilt(sos, x, padtype="even", padlen=min(8999, settling_samples(sos)))
     np.testing.assert_allclose(estimator.fit_transform(x), expected, atol=1e-9)
@@ -34,10 +38,12 @@ def test_iir_response_meets_its_design():
     assert gain(IIRFilter(fs=FS, low=None, high=100, order=7, family="elliptic", zero_phase=False), 120) < 1.01e-3
 
 
-@pytest.mark.parametrize(("window", "decibels"), [("rectangular", 19), ("hann", 42), ("hamming", 49), ("kaiser", 57), ("blackman", 70)])
+@pytest.mark.parametrize(
+    ("window", "decibels"), [("rectangular", 19), ("hann", 42), ("hamming", 49), ("kaiser", 57), ("blackman", 70)]
+)
 def test_fir_response_meets_its_design(window, decibels):
     estimator = FIRFilter(fs=FS, low=2, high=40, transition=2, window=window)
-    assert [gain(estimator, f) for f in (2, 10, 40)] == pytest.approx([0.5, 1, 0.5], abs=0.04)
+    assert [gain(estimator, f) for f in (2, 10, 40)] == pytest.approx([0.5, 1, 0.5], abs=10 ** (-decibels / 20) + 0.02)
     assert max(gain(estimator, f) for f in (0.9, 41.1, 50)) < 10 ** (-decibels / 20)
 
 
@@ -62,12 +68,16 @@ def test_band_errors(cls):
 @pytest.mark.parametrize("zero_phase", [True, False])
 def test_an_offset_causes_no_transient(cls, zero_phase, ecg):
     estimator = cls(fs=FS, zero_phase=zero_phase)
-    np.testing.assert_allclose(estimator.fit_transform(ecg.signal + 1000), estimator.fit_transform(ecg.signal), atol=1e-6)
+    np.testing.assert_allclose(
+        estimator.fit_transform(ecg.signal + 1000), estimator.fit_transform(ecg.signal), atol=1e-6
+    )
 
 
 def test_notch_equals_scipy_and_is_one_hertz_wide(rng):
     x, estimator = rng.normal(size=20_000), NotchFilter(fs=FS, frequency=50, harmonics=1)
-    np.testing.assert_allclose(estimator.fit_transform(x)[4000:-4000], signal.filtfilt(*signal.iirnotch(50, 50, FS), x)[4000:-4000], atol=1e-9)
+    np.testing.assert_allclose(
+        estimator.fit_transform(x)[4000:-4000], signal.filtfilt(*signal.iirnotch(50, 50, FS), x)[4000:-4000], atol=1e-9
+    )
     assert [gain(estimator, f) for f in (49.5, 50, 50.5)] == pytest.approx([0.5, 0, 0.5], abs=0.01)
 
 
@@ -91,7 +101,9 @@ def test_subband_subtracts_the_rejected_levels(wavelet, rng):
     x = np.append(0, rng.normal(size=99_999))
     bands = pywt.wavedec(x, wavelet, level=7)
     rejected = pywt.waverec([bands[0], *(0 * band for band in bands[1:-1]), bands[-1]], wavelet)
-    np.testing.assert_allclose(SubbandFilter(fs=200, low=0.78, high=50, wavelet=wavelet).fit_transform(x), x - rejected, atol=1e-9)
+    np.testing.assert_allclose(
+        SubbandFilter(fs=200, low=0.78, high=50, wavelet=wavelet).fit_transform(x), x - rejected, atol=1e-9
+    )
 
 
 def test_band_rms_is_normalised_and_finds_a_tone():

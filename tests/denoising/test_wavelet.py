@@ -55,7 +55,10 @@ def test_every_rule_and_function_helps_in_white_noise(decomposition, rule, ecg):
 
 def test_sigma_scopes(ecg, rng):
     clean = np.tile(ecg.signal[0], 2)
-    quiet, bursts = (clean + level * rng.normal(size=len(clean)) for level in (0.01, np.where(np.arange(len(clean)) < 6000, 0.2, 0.01)))
+    quiet, bursts = (
+        clean + level * rng.normal(size=len(clean))
+        for level in (0.01, np.where(np.arange(len(clean)) < 6000, 0.2, 0.01))
+    )
     loud = clean + 0.2 * rng.normal(size=len(clean))
 
     def score(scope, x):
@@ -78,7 +81,9 @@ def test_blocks_leave_no_trace(kind, scope, ecg, monkeypatch):
 def test_wiener_follows_its_formula(ecg):
     x = add_noise(ecg.signal[0], fs=360, random_state=0)[:8192]
     estimator = WaveletWienerDenoiser(fs=360, wavelet="db3", level=4).fit(x)
-    (low, *details), (_, *pilots) = (pywt.swt(s, "db3", level=4, trim_approx=True) for s in (x, estimator.pilot_.transform(x)))
+    (low, *details), (_, *pilots) = (
+        pywt.swt(s, "db3", level=4, trim_approx=True) for s in (x, estimator.pilot_.transform(x))
+    )
     expected = pywt.iswt([low, *(d * p**2 / (p**2 + estimator.sigma_**2) for d, p in zip(details, pilots))], "db3")
     np.testing.assert_allclose(estimator.transform(x)[500:-500], expected[500:-500], atol=1e-9)
 
@@ -95,7 +100,9 @@ def test_non_local_means_follows_its_formula(ecg):
 def test_non_local_means_blocks_leave_no_trace(ecg):
     x = add_noise(np.tile(ecg.signal[0], 4), fs=360, random_state=0)
     estimator = NonLocalMeans(fs=360, search=1).fit(x)
-    np.testing.assert_allclose(estimator.transform(x)[20_000:23_000], estimator.transform(x[19_000:24_000])[1000:-1000], atol=1e-8)
+    np.testing.assert_allclose(
+        estimator.transform(x)[20_000:23_000], estimator.transform(x[19_000:24_000])[1000:-1000], atol=1e-8
+    )
 
 
 def test_tuned_on_ds1_it_gains_9_3_db_on_ds2(ds1, ds2):

@@ -19,7 +19,9 @@ def errors(found, beats=BEATS, fs=FS, tolerance=0.04):
     return scores.false_positives + scores.false_negatives
 
 
-@pytest.mark.parametrize(("cls", "least"), [(PanTompkinsDetector, 0.995), (WaveletDetector, 0.995), (NeuralDetector, 0.9985)])
+@pytest.mark.parametrize(
+    ("cls", "least"), [(PanTompkinsDetector, 0.995), (WaveletDetector, 0.995), (NeuralDetector, 0.9985)]
+)
 def test_f1_on_all_of_mit_bih(cls, least, mitdb):
     records = [mitdb(name) for name in DS1 + DS2 + PACED]
     assert cls(fs=360).score([record.signal[0] for record in records], records) >= least
@@ -99,7 +101,11 @@ def test_a_dead_or_noisy_lead_does_no_harm(cls, bad):
     if bad == "half":
         good, other = np.where(T < 50, X, 0.0), np.where(T > 40, -np.roll(X, 3), np.nan)
     else:
-        other = {"flat": 0 * X, "nan": np.nan * X}.get(bad) if bad in ("flat", "nan") else 5 * make_noise(bad, len(X), fs=FS, random_state=0)
+        other = (
+            {"flat": 0 * X, "nan": np.nan * X}.get(bad)
+            if bad in ("flat", "nan")
+            else 5 * make_noise(bad, len(X), fs=FS, random_state=0)
+        )
     for leads in ([good, other], [other, other, good]):
         assert errors(cls(fs=FS).predict(Record(leads, FS))) <= 1
 

@@ -21,7 +21,9 @@ NETWORKS = ["detector", "delineator", "pilot", "refiner"]
 def test_network_agrees_with_what_pytorch_computed(name):
     arrays = _network.load_arrays(name)
     assert arrays["probe_output"].std() > 0.01
-    np.testing.assert_allclose(_network.load_network(name)(arrays["probe_input"]), arrays["probe_output"], rtol=1e-4, atol=1e-3)
+    np.testing.assert_allclose(
+        _network.load_network(name)(arrays["probe_input"]), arrays["probe_output"], rtol=1e-4, atol=1e-3
+    )
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -41,7 +43,10 @@ def test_resampling_keeps_tones_and_stops_aliases(fs, new_fs):
     y = resample(5 + np.sin(2 * np.pi * 17 * np.arange(int(4 * fs)) / fs), fs, new_fs)
     np.testing.assert_allclose(y[60:-60], 5 + np.sin(2 * np.pi * 17 * np.arange(len(y)) / new_fs)[60:-60], atol=3e-3)
     if new_fs < fs:
-        assert np.abs(resample(np.sin(2 * np.pi * 0.7 * new_fs * np.arange(int(4 * fs)) / fs), fs, new_fs)[60:-60]).max() < 3e-3
+        assert (
+            np.abs(resample(np.sin(2 * np.pi * 0.7 * new_fs * np.arange(int(4 * fs)) / fs), fs, new_fs)[60:-60]).max()
+            < 3e-3
+        )
 
 
 @pytest.mark.parametrize("kind", ["highpass", "lowpass"])
@@ -53,7 +58,9 @@ def test_butterworth_equals_scipy(kind):
 def test_running_statistics(rng):
     x = rng.normal(size=50)
     for half in (0, 3, 80):
-        np.testing.assert_allclose(running_mean(x, half), [x[max(0, i - half) : i + half + 1].mean() for i in range(50)])
+        np.testing.assert_allclose(
+            running_mean(x, half), [x[max(0, i - half) : i + half + 1].mean() for i in range(50)]
+        )
     x[10:21], x[30:35] = 1, 2
     assert flat_runs(x, 11).tolist() == [[10, 21]]
 
@@ -62,7 +69,10 @@ def test_running_statistics(rng):
 def test_hum_is_found_only_where_it_is(fs, mains):
     record = skecg.datasets.simulate_ecg(30, fs=fs, heart_rate=60, random_state=0)
     assert find_hum(skecg.datasets.add_noise(record, "white", 20, random_state=0).signal[0], fs)[0] is None
-    assert find_hum(skecg.datasets.add_noise(record, "mains", 10, frequency=mains, random_state=0).signal[0], fs)[0] == mains
+    assert (
+        find_hum(skecg.datasets.add_noise(record, "mains", 10, frequency=mains, random_state=0).signal[0], fs)[0]
+        == mains
+    )
 
 
 def test_workers_keep_to_one_thread(monkeypatch):

@@ -42,7 +42,9 @@ def test_reconstruction_at_any_length(decomposition, rng):
 
 def test_dual_tree_energies_barely_move_under_shifts():
     def swing(decomposition):
-        energies = [[np.sum(d**2) for d in decompose(np.eye(1024)[500 + s], decomposition, level=5).details] for s in range(32)]
+        energies = [
+            [np.sum(d**2) for d in decompose(np.eye(1024)[500 + s], decomposition, level=5).details] for s in range(32)
+        ]
         return np.ptp(energies, axis=0) / np.mean(energies, axis=0)
 
     assert swing("dtcwt").max() < 0.12

@@ -23,7 +23,12 @@ def test_intervals_and_amplitudes_of_a_known_beat():
     record = simulate_ecg(30, fs=500, heart_rate=60, variability=0, random_state=0)
     table = BeatIntervals(fs=500).transform(record.signal[0] + 5 + np.linspace(0, 3, 15_000))
     expected = {"rr_ms": (1000, 1), "heart_rate": (60, 0.1), "pr_ms": (160, 12), "qrs_ms": (92, 12), "qt_ms": (402, 20)}
-    expected |= {"st_level": (0, 0.02), "p_amplitude": (0.13, 0.02), "r_amplitude": (1.1, 0.04), "t_amplitude": (0.3, 0.02)}
+    expected |= {
+        "st_level": (0, 0.02),
+        "p_amplitude": (0.13, 0.02),
+        "r_amplitude": (1.1, 0.04),
+        "t_amplitude": (0.3, 0.02),
+    }
     for name, (value, margin) in expected.items():
         assert table[name].median() == pytest.approx(value, abs=margin), name
     assert table.q_amplitude.median() < -0.08 > table.s_amplitude.median()
@@ -46,12 +51,18 @@ def test_hrv_agrees_with_neurokit():
     ours = hrv(np.diff(peaks) / 1000)
     theirs = nk.hrv_time(peaks, 1000).iloc[0]
     for name in ("MeanNN", "MedianNN", "SDNN", "RMSSD", "SDSD"):
-        assert ours[f"{name.lower().replace('nn', '_nn') if name[0] == 'M' else name.lower()}_ms"] == pytest.approx(theirs[f"HRV_{name}"])
+        assert ours[f"{name.lower().replace('nn', '_nn') if name[0] == 'M' else name.lower()}_ms"] == pytest.approx(
+            theirs[f"HRV_{name}"]
+        )
     assert ours.pnn50 == pytest.approx(theirs.HRV_pNN50, rel=0.005)  # it divides by intervals, not by differences
     theirs = nk.hrv_nonlinear(peaks[:150], 1000).iloc[0]
-    assert hrv(np.diff(peaks[:150]) / 1000)[["sd1_ms", "sd2_ms"]].tolist() == pytest.approx([theirs.HRV_SD1, theirs.HRV_SD2])
+    assert hrv(np.diff(peaks[:150]) / 1000)[["sd1_ms", "sd2_ms"]].tolist() == pytest.approx(
+        [theirs.HRV_SD1, theirs.HRV_SD2]
+    )
     theirs = nk.hrv_frequency(peaks, 1000, normalize=False).iloc[0]
-    assert [ours.lf_ms2, ours.hf_ms2, ours.lf_hf] == pytest.approx([theirs.HRV_LF, theirs.HRV_HF, theirs.HRV_LFHF], rel=0.08)
+    assert [ours.lf_ms2, ours.hf_ms2, ours.lf_hf] == pytest.approx(
+        [theirs.HRV_LF, theirs.HRV_HF, theirs.HRV_LFHF], rel=0.08
+    )
 
 
 def test_hrv_band_powers_are_those_of_known_sines():
@@ -84,7 +95,10 @@ def test_quality_gives_each_reason():
 
 
 def test_quality_falls_with_noise(ecg):
-    quality = [SignalQuality(fs=360).transform(add_noise(ecg, "motion", level, random_state=0)).quality.mean() for level in (30, 3, -9)]
+    quality = [
+        SignalQuality(fs=360).transform(add_noise(ecg, "motion", level, random_state=0)).quality.mean()
+        for level in (30, 3, -9)
+    ]
     assert quality[0] > 0.95
     assert quality[0] > quality[1] > quality[2]
 
@@ -93,8 +107,17 @@ def test_likeness_shows_an_ectopic_p_wave_at_any_rate_polarity_and_scale():
     tables = []
     for fs, scale in ((128, 1), (500, -1000)):
         record = simulate_ecg(60, fs=fs, supraventricular=0.15, random_state=0)
-        tables.append(BeatLikeness(fs=fs).transform(scale * add_noise(record.signal[0], "wander", 10, fs=fs, random_state=0), record.beats))
-        assert tables[-1].p_correlation[record.labels == "S"].median() < 0.3 < 0.9 < tables[-1].p_correlation[record.labels == "N"].median()
+        tables.append(
+            BeatLikeness(fs=fs).transform(
+                scale * add_noise(record.signal[0], "wander", 10, fs=fs, random_state=0), record.beats
+            )
+        )
+        assert (
+            tables[-1].p_correlation[record.labels == "S"].median()
+            < 0.3
+            < 0.9
+            < tables[-1].p_correlation[record.labels == "N"].median()
+        )
         assert RRFeatures(fs=fs).transform(record, record).rr_vs_usual[record.labels == "S"].max() < -0.15
     assert np.isfinite(tables[0]).all(axis=None)
 
@@ -110,7 +133,9 @@ def test_wavelet_features_equal_pywavelets(rng):
 
 def test_denoiser_features_and_classifier_form_one_pipeline():
     X, y, groups = make_beat_set([simulate_ecg(40, fs=250, ventricular=0.3, random_state=seed) for seed in range(3)])
-    model = make_pipeline(WaveletDenoiser(fs=250), WaveletFeatures(fs=250), LogisticRegression()).set_output(transform="pandas")
+    model = make_pipeline(WaveletDenoiser(fs=250), WaveletFeatures(fs=250), LogisticRegression()).set_output(
+        transform="pandas"
+    )
     assert cross_val_score(model, add_noise(X, fs=250, random_state=0), y, groups=groups, cv=GroupKFold(3)).min() > 0.97
 
 

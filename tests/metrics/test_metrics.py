@@ -56,13 +56,21 @@ def test_beat_scores(ecg):
     scores = metrics.beat_scores([100, 200, 300, 400], [90, 101, 203, 350], fs=100)
     assert (scores.sensitivity, scores.positive_predictivity, scores.f1) == (0.5, 0.5, 0.5)
     assert (scores.timing_bias, scores.timing_sd) == pytest.approx((0.02, 0.01))
-    assert metrics.beat_scores([100, 200], [200], fs=100, skip_start=1.5).f1 == metrics.beat_scores([], [], fs=100).f1 == 1
+    assert (
+        metrics.beat_scores([100, 200], [200], fs=100, skip_start=1.5).f1 == metrics.beat_scores([], [], fs=100).f1 == 1
+    )
     fluttering, found = replace(ecg, flutter=((0, 3000),)), ecg.beats[ecg.beats > 3000]
-    assert metrics.beat_scores(fluttering, found, fs=360).f1 == 1 > metrics.beat_scores(fluttering, found, fs=360, skip_flutter=False).f1
+    assert (
+        metrics.beat_scores(fluttering, found, fs=360).f1
+        == 1
+        > metrics.beat_scores(fluttering, found, fs=360, skip_flutter=False).f1
+    )
 
 
 def test_confusion_counts_missed_and_extra_beats():
-    confusion = metrics.beat_confusion(([100, 200, 300, 400], list("NVA/")), ([100, 200, 250, 400], list("NNVV")), fs=100)
+    confusion = metrics.beat_confusion(
+        ([100, 200, 300, 400], list("NVA/")), ([100, 200, 250, 400], list("NNVV")), fs=100
+    )
     assert confusion.stack()[lambda counts: counts > 0].index.tolist() == [
         ("N", "N"), ("S", "missed"), ("V", "N"), ("Q", "V"), ("extra", "V"),
     ]  # fmt: skip

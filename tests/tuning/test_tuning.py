@@ -30,7 +30,9 @@ def test_improves_prunes_and_starts_from_the_users_parameters():
     assert search.study_.trials[0].value == search.initial_score_ == pytest.approx(np.mean(held_out))
     assert search.best_score_ > search.initial_score_ + 5
     assert any(trial.state == optuna.trial.TrialState.PRUNED for trial in search.study_.trials)
-    np.testing.assert_array_equal(clone(estimator).set_params(**search.best_params_).fit_transform(X), search.transform(X))
+    np.testing.assert_array_equal(
+        clone(estimator).set_params(**search.best_params_).fit_transform(X), search.transform(X)
+    )
     assert not hasattr(estimator, "sigma_")
     for trial in search.study_.trials[1:]:
         assert ("wavelet" in trial.params) == (trial.params["decomposition"] != "dtcwt")
@@ -38,7 +40,10 @@ def test_improves_prunes_and_starts_from_the_users_parameters():
 
 
 def test_a_seed_repeats_exactly_for_any_n_jobs():
-    runs = [tune(WaveletDenoiser(fs=FS), X, Y, n_trials=14, random_state=s, n_jobs=n) for s, n in ((1, None), (1, 2), (2, None))]
+    runs = [
+        tune(WaveletDenoiser(fs=FS), X, Y, n_trials=14, random_state=s, n_jobs=n)
+        for s, n in ((1, None), (1, 2), (2, None))
+    ]
     assert course(runs[0]) == course(runs[1]) != course(runs[2])
 
 
@@ -90,7 +95,9 @@ def test_chooses_between_whole_denoisers():
     search = tune(pipeline, X, Y, space={"first": options, "first__sigma_scope": "record"}, n_trials=30, random_state=0)
     assert {trial.params["first"] for trial in search.study_.trials} == {"IIRFilter", "FIRFilter", "WaveletDenoiser"}
     assert search.best_estimator_[0].sigma_scope == "record"
-    np.testing.assert_array_equal(clone(pipeline).set_params(**search.best_params_).fit_transform(X), search.transform(X))
+    np.testing.assert_array_equal(
+        clone(pipeline).set_params(**search.best_params_).fit_transform(X), search.transform(X)
+    )
 
 
 def test_survives_diverging_trials():
@@ -119,7 +126,9 @@ def test_spaces_work_with_stock_optuna_search():
     from optuna_integration import OptunaSearchCV
 
     pipeline = make_pipeline(WaveletDenoiser(fs=FS), AdaptiveFilter(fs=FS))
-    search = OptunaSearchCV(pipeline, param_distributions(pipeline), cv=2, n_trials=5, random_state=0, error_score="raise")
+    search = OptunaSearchCV(
+        pipeline, param_distributions(pipeline), cv=2, n_trials=5, random_state=0, error_score="raise"
+    )
     assert search.fit(X, Y).best_score_ > 8
 
 
@@ -140,7 +149,9 @@ def test_one_record_is_cut_into_pieces_and_progress_shows(capsys):
 
 def test_without_clean_signals():
     truth = simulate_ecg(240, fs=FS, random_state=0).signal[0]
-    noisy = truth + make_noise("white", len(truth), fs=FS, random_state=0) * np.repeat([0.01, 0.15, 0.08, 0.2], len(truth) // 4)
+    noisy = truth + make_noise("white", len(truth), fs=FS, random_state=0) * np.repeat(
+        [0.01, 0.15, 0.08, 0.2], len(truth) // 4
+    )
     pipeline = make_pipeline(WaveletDenoiser(fs=FS, threshold_factor=0.3), AdaptiveFilter(fs=FS))
     search = tune(pipeline, noisy, n_trials=16, cv=2, random_state=0)
     assert search.best_estimator_[-1].mode_ == "supervised"
@@ -154,7 +165,10 @@ def test_pairs_use_model_noise_where_the_input_has_none():
 
 
 def test_says_when_it_cannot_tune(rng):
-    for hopeless in (rng.normal(size=60 * FS), add_noise(simulate_ecg(60, fs=FS, random_state=0), "white", -3, random_state=0)):
+    for hopeless in (
+        rng.normal(size=60 * FS),
+        add_noise(simulate_ecg(60, fs=FS, random_state=0), "white", -3, random_state=0),
+    ):
         with pytest.raises(ValueError, match="Nothing is clean enough"):
             tune(WaveletDenoiser(fs=FS), hopeless)
     with pytest.raises(ValueError, match="rewards doing nothing"):

@@ -1,0 +1,95 @@
+"""Time and memory on day-long records, and start-up: ``python -m benchmarks.growth``. Each case has its own process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skecg
+from benchmarks import protocol
+from benchmarks.pages import publish
+from benchmarks.protocol import FS
+
+FAMILIES = ("denoising", "detection", "delineation", "features", "classification")
+# These take rows of beats, or need labels for a whole day; they share all their work with the others.
+LEFT_OUT = ("Adaptation", "BaseDetector", "BeatClassifier", "WaveletFeatures", "hrv")
+
+
+def run(name: str, x: np.ndarray) -> None:
+    if name == "find_beats and clean":
+        skecg.find_beats(x, FS), skecg.clean(x, FS)
+    elif name == "analyze":
+        skecg.analyze(x, FS)
+    else:
+        estimator = next(getattr(m, name) for m in (getattr(skecg, f) for f in FAMILIES) if hasattr(m, name))(
+            fs=FS
+        ).fit(x)
+        (estimator.predict if hasattr(estimator, "predict") else estimator.transform)(x)
+
+
+def measure(name: str) -> None:
+    """Print the seconds for 2.5 and for 25 hours, and the peak memory in MB."""
+    half_hour, seconds = skecg.datasets.add_noise(protocol.record("119").signal[0], snr=20, fs=FS, random_state=0), []
+    run(name, half_hour)
+    for copies in (5, 50):
+        x, started = np.tile(half_hour, copies), time.perf_counter()
+        run(name, x)
+        seconds.append(time.perf_counter() - started)
+    peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    print(*seconds, int(peak.split()[1]) / 1024)
+
+
+def growth() -> pd.DataFrame:
+    names = [
+        "find_beats and clean",
+        "analyze",
+        *(n for f in FAMILIES for n in getattr(skecg, f).__all__ if n not in LEFT_OUT),
+    ]
+    rows = {}
+    for name in names:
+        short, long, peak = map(
+            float, subprocess.check_output([sys.executable, "-m", "benchmarks.growth", name]).split()
+        )
+        rows[name] = {"25 hours, s": long, "times 2.5 hours": long / short, "peak MB": round(peak)}
+        print(name, rows[name], flush=True)
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def start_up() -> pd.DataFrame:
+    """Wall time of whole commands: with an empty kernel cache, and the best of three with a full one."""
+    with tempfile.TemporaryDirectory() as folder:
+        skecg.io.write(Path(folder, "strip.csv"), skecg.datasets.simulate_ecg(30, fs=FS, random_state=0))
+        commands = {f"import {module}": ["-c", f"import {module}"] for module in ("skecg", "neurokit2", "sleepecg")}
+        commands["skecg --help"] = ["-m", "skecg", "--help"]
+        for name in ("info", "beats", "clean", "analyze"):
+            commands[f"skecg {name}, 30 s file"] = [
+                "-m",
+                "skecg",
+                name,
+                "strip.csv",
+                *["--overwrite"] * (name != "info"),
+            ]
+        rows = {}
+        for index, (name, arguments) in enumerate(commands.items()):
+            environment, seconds = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache{index}"}, []
+            for _ in range(4):
+                started = time.perf_counter()
+                subprocess.run(
+                    [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
+                )
+                seconds.append(time.perf_counter() - started)
+            rows[name] = {"first time, s": seconds[0], "later, s": min(seconds[1:])}
+    return pd.DataFrame(rows).T
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        measure(sys.argv[1])
+    else:
+        publish("speed", "start_up", start_up(), 2)
+        publish("speed", "growth", growth())

@@ -1,0 +1,151 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+
+import skecg
+from skecg.cli import main
+from skecg.datasets import add_noise, simulate_ecg
+from skecg.io import load_pipeline, write
+from skecg.metrics import snr
+
+TRUTH = [simulate_ecg(30, fs=200, ventricular=0.1, random_state=seed) for seed in range(3)]
+NAMES = ["a.csv", "b.edf", "night/c.hea"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, record in zip(NAMES, TRUTH):
+        write(f"in/{name}", add_noise(record, "white", 12, random_state=0))
+
+
+@pytest.fixture
+def run(capsys):
+    def command(text, code=0):
+        assert main([*text.split(), "--json"]) == code
+        out, err = capsys.readouterr()
+        return [json.loads(line) for line in out.splitlines()], err
+
+    return command
+
+
+def test_info(run, capsys):
+    assert [(row["input"], row["fs"], row["duration_s"]) for row in run("info in")[0]] == [
+        (f"in/{n}", 200, 30) for n in NAMES
+    ]
+    main(["info", "in/night/c.dat"])
+    assert capsys.readouterr().out == "in/night/c.hea: II; mV; 200 Hz, 30.0 s, 6,000 samples, 0 missing\n"
+
+
+@pytest.mark.parametrize("kind", ["csv", "edf", "wfdb", "npz"])
+def test_clean(kind, run):
+    for row, truth in zip(run(f"clean in -o out --format {kind}")[0], TRUTH, strict=True):
+        assert snr(truth, skecg.read(row["output"])) > 18
+
+
+def test_beats_and_analyze(run):
+    run("beats in -o out --labels")
+    run("beats in -o out --format wfdb")
+    table = pd.read_csv("out/night/c.beats.csv")
+    assert table.label.tolist() == TRUTH[2].labels.tolist()
+    np.testing.assert_array_equal(wfdb.rdann("out/night/c", "qrs").sample, table["sample"])
+    (summary,), _ = run("analyze in/a.csv")
+    assert summary["n_beats"] == len(TRUTH[0].beats)
+    assert "not a diagnosis" in Path("a.html").read_text()
+
+
+def test_one_bad_file_stops_nothing_and_a_rerun_skips_what_is_done(run):
+    Path("in/bad.txt").write_text("1\n5\n2\n")
+    rows, err = run("beats in -o in", 1)
+    assert [row["status"] for row in rows] == ["done", "done", "failed", "done"]
+    assert err == "skecg: in/bad.txt: it does not state its sampling rate; pass --fs in Hz.\n"
+    Path("in/bad.txt").unlink()
+    write("in/b.edf", TRUTH[0], overwrite=True)
+    assert [row["status"] for row in run("beats in -o in")[0]] == ["skipped", "done", "skipped"]
+    assert [row["status"] for row in run("beats in -o in --labels")[0]] == ["done"] * 3
+
+
+def test_other_peoples_files_are_not_replaced(run):
+    run("beats in/a.csv")
+    Path("a.beats.csv").write_text("edited")
+    Path("b.beats.csv").write_text("mine")
+    assert run("beats in/a.csv in/b.edf", 1)[1].count("--overwrite") == 2
+    assert (Path("a.beats.csv").read_text(), Path("b.beats.csv").read_text()) == ("edited", "mine")
+    write("in/a.clean.csv", TRUTH[0])
+    assert "is an input" in run("clean in -o in --overwrite", 1)[1]
+    write("other/a.csv", TRUTH[0])
+    assert "would both be written" in run("clean in/a.csv other/a.csv", 1)[1]
+
+
+def test_a_killed_batch_resumes(run):
+    for index in range(12):
+        write(f"many/{index:02}.npz", simulate_ecg(120, fs=200, random_state=index))
+    with subprocess.Popen(
+        [sys.executable, "-m", "skecg", "clean", "many", "-o", "out"], stdout=subprocess.PIPE
+    ) as process:
+        process.stdout.readline()
+        process.kill()
+    rows, _ = run("clean many -o out")
+    assert (rows[0]["status"], rows[-1]["status"]) == ("skipped", "done")
+    assert all(skecg.read(row["output"]).duration == 120 for row in rows)
+
+
+@pytest.mark.parametrize("references", ["", "--clean truth"])
+def test_tune_saves_a_pipeline_that_clean_applies(references, run):
+    for name, record in zip(NAMES, TRUTH):
+        write(Path("truth", name).with_suffix(".npz"), record)
+    (result,), _ = run(f"tune in -o tuned.skecg --trials 3 --scoring prd {references}")
+    assert 0 < result["best_score"] <= result["initial_score"]
+    run("clean in/a.csv --pipeline tuned.skecg --format npz")
+    np.testing.assert_array_equal(
+        skecg.read("a.clean.npz").signal, load_pipeline("tuned.skecg").transform(skecg.read("in/a.csv")).signal
+    )
+    write("fast.npz", simulate_ecg(fs=500))
+    assert "sampled at 500 Hz" in run("clean fast.npz --pipeline tuned.skecg", 1)[1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["info missing.csv", "clean in --pipeline in/a.csv", "tune in -o in/a.csv --overwrite", "info in/a.csv --fs 0"],
+)
+def test_errors_are_one_line(command, run):
+    assert run(command, 1)[1].count("\n") == 1
+
+
+def test_bad_arguments_exit_with_2(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["beats", "in", "--format", "xml"])
+    assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_a_file_name_cannot_steer_the_terminal(capsys):
+    write("odd/\x1b[2J.npz", TRUTH[0])
+    main(["info", "odd"])
+    assert capsys.readouterr().out.startswith(r"odd/\x1b[2J.npz")
+
+
+def test_progress_shows_on_a_terminal():
+    pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
+    reader, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    subprocess.run(
+        [sys.executable, "-m", "skecg", "info", "in"], stderr=terminal, stdout=subprocess.DEVNULL, check=True
+    )
+    assert b"0/3" in os.read(reader, 9999)
+
+
+@pytest.mark.parametrize("source", ["simulated", "MIT-BIH"])
+def test_demo(source, request, run):
+    request.getfixturevalue("no_data" if source == "simulated" else "real_data")
+    (result,), _ = run("demo --trials 4")
+    assert result["data"].startswith(source)
+    assert result["denoising"]["Tuned Pipeline"]["snr"] > 10
+    assert result["beat_f1"] > 0.99
+    assert Path("skecg-demo.png").read_bytes().startswith(b"\x89PNG")

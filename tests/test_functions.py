@@ -1,0 +1,71 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import skecg
+from skecg.datasets import simulate_ecg
+
+FUNCTIONS = [skecg.clean, skecg.find_beats, skecg.delineate, skecg.label_beats, skecg.analyze]
+
+
+def test_analyze_agrees_with_the_single_functions(ecg):
+    result = skecg.analyze(ecg)
+    np.testing.assert_array_equal(result.cleaned.signal, skecg.clean(ecg.signal, 360))
+    np.testing.assert_array_equal(result.peaks, skecg.find_beats(ecg))
+    np.testing.assert_array_equal(result.labels, skecg.label_beats(ecg))
+    assert result.waves.equals(skecg.delineate(ecg))
+    assert json.loads(json.dumps(result.summary(), allow_nan=False))["classes"]["V"] == np.sum(ecg.labels == "V")
+
+
+def test_a_dead_first_lead_is_passed_over(ecg):
+    result = skecg.analyze(skecg.Record([0 * ecg.signal[0], ecg.signal[0]], 360))
+    assert result.lead == 1
+    np.testing.assert_array_equal(result.labels, ecg.labels)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_a_batch_gives_one_result_a_record(function):
+    records = [simulate_ecg(6, fs=fs, random_state=0) for fs in (128, 500)]
+    assert list(map(repr, function(records))) == [repr(function(record)) for record in records]
+    rows = np.tile(records[0].signal, (2, 1))
+    assert repr(function(rows, 128, n_jobs=2)) == repr(function(rows, 128))
+    assert len(function(rows, 128)) == 2
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_fs_is_never_assumed(function, ecg):
+    with pytest.raises(ValueError, match="fs is missing"):
+        function(ecg.signal[0])
+    with pytest.raises(ValueError, match="sampled at 360"):
+        function(ecg, 250)
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import skecg.cli", {"numpy", "sklearn"}),
+        ("from skecg import denoising, detection, features, datasets, io", {"optuna", "wfdb", "matplotlib", "torch"}),
+    ],
+)
+def test_heavy_modules_load_only_when_used(code, unwanted):
+    loaded = subprocess.check_output([sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"], text=True)
+    assert not unwanted & set(loaded.split())
+
+
+def test_works_where_no_cache_can_be_written(tmp_path):
+    shutil.copytree(Path(skecg.__file__).parent, tmp_path / "skecg", ignore=shutil.ignore_patterns("__pycache__"))
+    # Files in place of the folders block even root, which ignores permissions.
+    for blocked in (tmp_path / "skecg" / "dsp" / "__pycache__", tmp_path / "home"):
+        blocked.touch()
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME"], f"{tmp_path}/home"
+    )
+    code = "from skecg.dsp import _running as r; print(r.__file__, r.running_mean([1, 3], 1))"
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
+    assert output == f"{tmp_path}/skecg/dsp/_running.py [2. 2.]\n"
