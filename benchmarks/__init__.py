@@ -1,1 +1,1 @@
-"""Commands that measure skecg and write the figures in docs/. Run them from the repository's root with SKECG_DATA set."""
+"""Commands that measure skecg and write the figures in docs/. Run them from the root, with SKECG_DATA set."""

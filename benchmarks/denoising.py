@@ -1,4 +1,4 @@
-"""Every denoiser and recipe on DS2, as it comes and tuned on DS1, beside the peers: ``python -m benchmarks.denoising``."""
+"""All denoisers on DS2, as they come and tuned on DS1, beside the peers: ``python -m benchmarks.denoising``."""
 
 from typing import Any
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from skecg._record import Record, check_orientation
 from skecg._types import Array
+from skecg.dsp._compile import kernel_ready
 from skecg.dsp._running import runs
 
 # A dropped sample or packet is bridged, so that filters keep their state; a longer gap starts a new segment.
@@ -67,8 +68,8 @@ def _as_float(X: Any, name: str) -> Array:
 
 def _is_collection(X: Any) -> bool:
     """Whether ``X`` holds records one by one, as opposed to numbers."""
-    if isinstance(X, list | tuple) or (getattr(X, "dtype", None) == object and getattr(X, "ndim", 0) == 1):  # noqa: E721
-        first = next(iter(X), None)
+    if isinstance(X, list | tuple) or (getattr(X, "ndim", 0) == 1 and X.dtype.kind == "O"):
+        first: Any = next(iter(X), None)
         return isinstance(first, Record | list | tuple) or np.ndim(first) > 0
     return False
 
@@ -162,7 +163,7 @@ def segments(rows: Sequence[Array] | Array, fs: float) -> list[tuple[slice, list
         long = present[1:, 0] - present[:-1, 1] > max(1, BRIDGED_SECONDS * fs)
         spans = list(map(slice, present[np.append(True, long), 0].tolist(), present[np.append(long, True), 1].tolist()))
     pieces = [(span, [row[span] for row in rows]) for span in spans if span.stop - span.start >= SHORTEST_SEGMENT]
-    ready = [(span, [_bridged(x) if gaps else np.require(x, np.float64, "CW") for x in xs]) for span, xs in pieces]
+    ready = [(span, [_bridged(x) if gaps else kernel_ready(x) for x in xs]) for span, xs in pieces]
     return [(span, xs) for span, xs in ready if xs[0][0] != xs[0][1] or xs[0].min() < xs[0].max()]
 
 

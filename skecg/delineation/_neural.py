@@ -50,7 +50,7 @@ def wave_points(beats: Beats) -> Array:
             _chances(inputs), np.round((beats.peaks[own] - span.start) * ratio).astype(np.int64), DELINEATOR_FS, bounds
         )
         bounds[(bounds < 1) | (bounds > len(inputs) - 2)] = np.nan  # a wave cut off by an end has no boundary there
-        points[np.ix_(own, _BOUNDS)] = span.start + np.round(bounds / ratio)
+        points[own[:, None], _BOUNDS] = span.start + np.round(bounds / ratio)
     p_on, p_peak, p_off, qrs_on, q_peak, r_peak, s_peak, qrs_off, t_on, t_peak, t_off = points.T
     r_peak[:] = beats.peaks
     np.minimum(qrs_on, r_peak, out=qrs_on)

@@ -12,6 +12,7 @@ from skecg._types import Array
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
 from skecg.denoising._recursion import ALGORITHMS, Recursion, Taps
+from skecg.dsp._compile import kernel_ready
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._mains import hum_phase
 
@@ -152,7 +153,7 @@ class AdaptiveFilter(BaseDenoiser):
         if len(source.records) > 1 or len(source.records[0]) > 1:
             raise ValueError("adapt takes a single lead, of shape (n_times,).")
         given, wanted = source.records[0][0], target.records[0][0]
-        u, d = (np.require(lead, np.float64, "CW") for lead in (given, wanted))
+        u, d = (kernel_ready(lead) for lead in (given, wanted))
         gaps = np.isnan(u + d) if has_gaps(u) or has_gaps(d) else None
         if gaps is not None:  # zeros teach it nothing
             u, d = np.where(gaps, 0, u), np.where(gaps, 0, d)
@@ -228,7 +229,7 @@ class AdaptiveFilter(BaseDenoiser):
         self.__dict__.pop("weights_", None)
         self.mode_, self.n_samples_seen_, self.frequency_ = self._mode(clean), 0, self.frequency
         if self.mode_ == "channels":
-            self.weights_ = np.zeros((len(self._targets(records[0])), len(self._channels()), self.n_taps))
+            self.weights_: Array = np.zeros((len(self._targets(records[0])), len(self._channels()), self.n_taps))
         else:
             self.weights_ = np.zeros(2 * _HARMONICS if self.mode_ == "mains" else self.n_taps)
         if self.mode_ == "supervised":

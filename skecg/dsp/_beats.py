@@ -3,7 +3,7 @@
 import numpy as np
 
 from skecg._types import Array
-from skecg.dsp._compile import kernel
+from skecg.dsp._compile import kernel, kernel_ready
 
 
 def beat_windows(x: Array, peaks: Array, before: int, after: int, step: int = 1) -> Array:
@@ -47,7 +47,7 @@ def find_maxima(x: Array, least: float, distance: float) -> Array:
     """Indices of the maxima of ``x`` above ``least``, at least ``distance`` samples apart."""
     spacing = max(1, round(distance))
     out = np.empty(len(x) // spacing + 1, dtype=np.int64)
-    return out[: _local_maxima(np.ascontiguousarray(x, dtype=np.float64), float(least), spacing, out)]
+    return out[: _local_maxima(kernel_ready(x), float(least), spacing, out)]
 
 
 @kernel

@@ -15,9 +15,10 @@ TILE_ROWS = 6
 TILE_CHANNELS = 16
 # Zeros kept before and after each activation, so that no kernel needs an edge case.
 GUARD = 512
+_intrinsic: Any = intrinsic  # its type hints describe the generator, not the call
 
 
-@intrinsic
+@_intrinsic
 def _multiply_tile(typing_context: Any, x: Any, at: Any, hop: Any, weights: Any, out: Any, to: Any, width: Any) -> Any:
     """``out[to + r * width:][:16] += x[at + r * hop:][:depth] @ weights`` for six rows r.
 

@@ -59,7 +59,7 @@ def adaptive_decision(feature: Array, candidates: Array, slopes: Array, fs: floa
 
 
 def is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array:
-    """Thresholds that only adapt find a rhythm in anything, so beats must also stand out or look alike, and be sharp."""
+    """Adaptive thresholds find a rhythm in anything, so beats must also be sharp, and stand out or look alike."""
     half = round(0.1 * fs)
     windows = beat_windows(x, np.clip(beats, half, len(x) - 1 - half), half, half + 1, max(1, int(fs / 60)))
     keep = np.abs(np.diff(windows, 2)).max(axis=1, initial=0) > 0.08 * np.ptp(windows, axis=1)

@@ -11,7 +11,7 @@ _LONGEST_DIRECT = 96
 
 
 @kernel
-def add_convolution(x: Array, taps: Array, dilation: int, out: Array) -> None:
+def add_convolution(x: Array, taps: Array, dilation: int | np.int64, out: Array) -> None:
     """``out[i] += sum(taps[k] * x[i + (len(taps) - 1 - k) * dilation])``, four taps a pass over cache-sized chunks."""
     last = len(taps) - 1
     for start in range(0, len(out), _CHUNK):

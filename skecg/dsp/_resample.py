@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from skecg._types import Array
-from skecg.dsp._compile import kernel
+from skecg.dsp._compile import kernel, kernel_ready
 
 
 @lru_cache(maxsize=64)
@@ -46,7 +46,7 @@ def resample(x: Array, fs: float, new_fs: float, length: int | None = None, *, l
         return x.astype(np.float64)
     out = np.empty(length)
     table = _sinc_table(float(f"{min(1.0, new_fs / fs):.2g}"), lobes)
-    _interpolate(np.ascontiguousarray(x, dtype=np.float64), fs / new_fs, table, out)
+    _interpolate(kernel_ready(x), fs / new_fs, table, out)
     return out
 
 

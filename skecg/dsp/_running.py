@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg._types import Array
-from skecg.dsp._compile import kernel
+from skecg.dsp._compile import kernel, kernel_ready
 
 
 @kernel
@@ -23,7 +23,7 @@ def _window_means(x: Array, half: int, out: Array) -> None:
 def running_mean(x: Array, half: int) -> Array:
     """Mean of the samples within ``half`` of each, over fewer at the ends."""
     out = np.empty(len(x))
-    _window_means(np.ascontiguousarray(x, dtype=np.float64), half, out)
+    _window_means(kernel_ready(x), half, out)
     return out
 
 

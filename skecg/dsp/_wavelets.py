@@ -143,7 +143,10 @@ class Bands:
 
 @kernel
 def _split(x: Array, low: Array, high: Array, approximation: Array, detail: Array) -> None:
-    """One decimated level with symmetric ends, as two convolutions at half the rate for each band."""
+    """One decimated level with symmetric ends, as two convolutions at half the rate for each band.
+
+    The dilation is a NumPy integer, because numba would compile the convolution again for a literal.
+    """
     n, half = len(x), len(low) // 2
     phase, taps = np.empty(len(detail) + half - 1), np.empty(half)
     for parity in range(2):

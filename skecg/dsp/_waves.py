@@ -3,7 +3,7 @@
 import numpy as np
 
 from skecg._types import Array
-from skecg.dsp._compile import kernel
+from skecg.dsp._compile import kernel, kernel_ready
 
 
 @kernel
@@ -80,5 +80,5 @@ def extremes(x: Array, first: Array, last: Array, left: Array, right: Array, sig
     """
     out = np.full(len(first), np.nan)
     columns = (np.array(np.broadcast_to(a, len(out)), dtype=np.float64) for a in (first, last, left, right, sign))
-    _extremes(np.require(x, np.float64, "CW"), *columns, out)  # type: ignore[call-arg]
+    _extremes(kernel_ready(x), *columns, out)  # type: ignore[call-arg]
     return out

@@ -68,7 +68,7 @@ def hrv(intervals: Any, times: Any = None) -> pd.Series:
     if series.ndim != 1 or np.any(series[known] <= 0) or np.isinf(series).any():
         raise ValueError("intervals must be a flat series of positive seconds, with NaN for those to leave out.")
     nn = series[known]
-    result = dict.fromkeys(HRV_COLUMNS, np.nan) | {"n_intervals": float(len(nn))}
+    result: dict[str, Any] = dict.fromkeys(HRV_COLUMNS, np.nan) | {"n_intervals": float(len(nn))}
     if len(nn) < 2:
         return pd.Series(result)
     if np.median(nn) > 20_000:

@@ -15,7 +15,7 @@ def rr_intervals(beats: Beats) -> Array:
     """Seconds since the beat before; NaN for the first beat, and across a gap that could hide one."""
     rr = np.diff(beats.peaks, prepend=np.nan) / beats.fs
     if all(map(has_gaps, beats.record)):
-        gaps = runs(np.isnan(beats.record).all(axis=0))
+        gaps = runs(np.logical_and.reduce(np.isnan(beats.record)))
         after = np.searchsorted(beats.peaks, gaps[np.diff(gaps)[:, 0] > _SHORT_GAP_SECONDS * beats.fs, 0])
         rr[after[after < len(rr)]] = np.nan
     return rr

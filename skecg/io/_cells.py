@@ -1,6 +1,7 @@
 """The cells of a text file: splitting lines, and reading numbers and clock times."""
 
 import csv
+import datetime
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -105,14 +106,14 @@ class Clock:
 
     def __init__(self) -> None:
         self._date: str | None = None
-        self._first_day: np.datetime64 | None = None
+        self._first_day = 0
         self._offset, self._last = 0.0, -np.inf
 
     def _new_date(self, date: str) -> None:
         if re.fullmatch(r"\d{4}\D\d\d\D\d\d", date):
-            day = np.datetime64(re.sub(r"\D", "-", date))
+            day = datetime.date(*map(int, re.split(r"\D", date))).toordinal()
             self._first_day = self._first_day if self._date else day
-            self._offset = 86_400.0 * (day - self._first_day).astype(int)
+            self._offset = 86_400.0 * (day - self._first_day)
         elif self._date:  # day and month may be either way round, so only a step to the next day is safe to read
             if self._last - self._offset < 86_000:
                 raise ValueError(date)

@@ -14,7 +14,7 @@ from skecg.io._arrays import load_npz
 _FORMAT, _VERSION = "skecg pipeline", 1
 
 
-def _allowed_classes() -> dict[str, type]:
+def _allowed_classes() -> dict[str, Any]:
     """The only classes that a file can name."""
     from sklearn.frozen import FrozenEstimator
     from sklearn.pipeline import Pipeline
@@ -45,6 +45,10 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
         return {"list" if isinstance(value, list) else "tuple": [_encode(item, arrays) for item in value]}
     if isinstance(value, dict):
         return {"dict": {str(key): _encode(item, arrays) for key, item in value.items()}}
+    return _encode_estimator(value, arrays)
+
+
+def _encode_estimator(value: Any, arrays: dict[str, Array]) -> dict[str, Any]:
     name = type(value).__name__
     if _allowed_classes().get(name) is not type(value):
         raise ValueError(f"A {name} cannot be saved: only skecg's denoisers and detectors can, in Pipelines or alone.")

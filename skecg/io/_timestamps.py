@@ -56,7 +56,7 @@ def _packets(times: Array) -> tuple[Array, Array, float]:
     stamps = times[rows] - times[rows[:1]]
     if len(rows) < 2 or not stamps.any():
         raise ValueError(f"its timestamps do not advance; {_IGNORE}")
-    lag = max(1, min(len(rows) // 4, 16 * len(rows) // np.count_nonzero(np.diff(stamps))))
+    lag = max(1, min(len(rows) // 4, 16 * len(rows) // int(np.count_nonzero(np.diff(stamps)))))
     step = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
     if step <= 0:
         raise ValueError(f"its timestamps do not advance; {_IGNORE}")

@@ -158,7 +158,7 @@ class OptunaSearch(BaseEstimator):
         if not complete:
             errors = [trial.user_attrs["error"] for trial in self.study_.trials if "error" in trial.user_attrs]
             raise ValueError(f"Every trial failed. The first said: {errors[0]}")
-        self.initial_score_ = next((t.value for t in complete if t.user_attrs.get("own_parameters")), np.nan)
+        self.initial_score_: Any = next((t.value for t in complete if t.user_attrs.get("own_parameters")), np.nan)
         self.best_score_ = self.study_.best_value
         best, self.best_params_ = rebuild(self.estimator, space, self.study_.best_trial)
         self.best_estimator_ = clone(best).fit(X, y)

@@ -41,7 +41,8 @@ def close_figures():
 def test_in_a_browser_markup_stays_text(ecg, tmp_path):
     skecg.io.write(tmp_path / f"{MARKUP}.npz", replace(ecg, leads=(MARKUP,)))
     write_report(tmp_path / "report.html", skecg.analyze(skecg.read(tmp_path / f"{MARKUP}.npz")))
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync dump-dom"
+    flags = "headless dump-dom no-first-run disable-gpu disable-quic disable-sync "
+    flags += "disable-background-networking disable-component-update"
     command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}/profile"]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     page = Page(

@@ -1,0 +1,68 @@
+"""Everything that the manual shows is run."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def each(paths):
+    return pytest.mark.parametrize("path", list(paths), ids=lambda path: path.name)
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(params=["no_data", "real_data"])
+def either_data(request):
+    request.getfixturevalue(request.param)
+
+
+@each(page for page in PAGES if blocks(page, "python") or blocks(page, "sh"))
+def test_code_blocks(path, no_data):
+    names = {"__name__": "manual"}
+    for block in blocks(path, "python"):
+        exec(compile(block, str(path), "exec"), names)
+    for block in blocks(path, "sh"):
+        subprocess.run(["bash", "-e", "-c", block], check=True)
+
+
+@each(sorted(ROOT.glob("examples/*.py")))
+def test_examples(path, either_data, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(path)])
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)
+
+
+@each(sorted(ROOT.glob("notebooks/*.ipynb")))
+def test_notebooks(path, either_data, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
+    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+
+
+@each(PAGES)
+def test_links_lead_somewhere_and_tables_are_filled(path):
+    text = path.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+        assert (path.parent / target).exists(), target
+    assert "-->\n<!-- end" not in text
