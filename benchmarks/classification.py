@@ -50,7 +50,7 @@ def by_rate(record: AnnotatedRecord) -> dict[str, list[tuple[int, int]]]:
     }
 
 
-def rhythms(records: list[AnnotatedRecord]) -> pd.DataFrame:
+def rhythms(records: list[AnnotatedRecord], with_rates: bool = True) -> pd.DataFrame:
     """Agreement by duration, from the signal alone."""
     totals: dict[str, np.ndarray] = {}
     for record in records:
@@ -58,7 +58,7 @@ def rhythms(records: list[AnnotatedRecord]) -> pd.DataFrame:
         reference = {
             name: [span[:2] for span in record.rhythms if span[2] in marks] for name, marks in ANNOTATED.items()
         }
-        for name, spans in (reference | by_rate(record)).items():
+        for name, spans in (reference | (by_rate(record) if with_rates else {})).items():
             true, said = (
                 span_mask(spans, length),
                 span_mask(table[table.rhythm == name][["start", "stop"]].to_numpy(), length),

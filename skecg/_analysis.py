@@ -13,6 +13,8 @@ from skecg._types import Array
 from skecg.classification import RhythmEpisodes
 from skecg.delineation import NeuralDelineator
 from skecg.denoising import AutoDenoiser
+from skecg.detection import NeuralDetector
+from skecg.detection._fusion import fuse_leads
 from skecg.features._hrv import record_hrv, trusted_intervals
 from skecg.features._intervals import beat_intervals
 from skecg.features._labelling import beat_labels
@@ -78,8 +80,11 @@ class Analysis:
 
 
 def _analyze(record: Record) -> Analysis:
-    fs, cleaned = record.fs, AutoDenoiser(fs=record.fs).transform(record)
-    beats = Beats(record.signal, fs)
+    fs, denoiser = record.fs, AutoDenoiser(fs=record.fs)
+    found = NeuralDetector(fs=fs).predict(list(record.signal))
+    leads = [denoiser._lead_with_beats(lead, peaks) for lead, peaks in zip(record.signal, found)]
+    cleaned = replace(record, signal=leads[0] if len(leads) == 1 else np.array(leads))
+    beats = Beats(record.signal, fs, peaks=fuse_leads(record.signal, found, fs))
     rr = beats.once(trusted_intervals)
     return Analysis(
         record=record,

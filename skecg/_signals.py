@@ -178,14 +178,19 @@ def _bridged(x: Array) -> Array:
 
 def map_segments(function: Callable[..., Array], rows: Sequence[Array], fs: float) -> Array:
     """The first of ``rows`` with each segment replaced by ``function`` of it and of the other rows; gaps stay."""
+    return replace_segments(lambda span, *piece: function(*piece), rows, fs)
+
+
+def replace_segments(function: Callable[..., Array], rows: Sequence[Array], fs: float) -> Array:
+    """As ``map_segments``, for a function that takes the segment's slice first."""
     x = rows[0]
     pieces = segments(rows, fs)
     if len(pieces) == 1 and np.may_share_memory(pieces[0][1][0], x) and len(pieces[0][1][0]) == len(x):
-        result = function(*pieces[0][1])
+        result = function(pieces[0][0], *pieces[0][1])
         return result.astype(x.dtype, copy=np.may_share_memory(result, x))
     out = x.copy()
     for span, piece in pieces:
-        np.copyto(out[span], function(*piece), where=~np.isnan(x[span]), casting="same_kind")
+        np.copyto(out[span], function(span, *piece), where=~np.isnan(x[span]), casting="same_kind")
     return out
 
 

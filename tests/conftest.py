@@ -4,11 +4,20 @@ from functools import cache
 import matplotlib
 import numpy as np
 import pytest
+import sklearn.ensemble  # noqa: F401 (loads OpenMP, so that it can be limited)
+from threadpoolctl import threadpool_limits
 
 from skecg import datasets
 
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_native_thread():
+    """Tests run side by side, and OpenMP's waiting threads would take the other tests' cores."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

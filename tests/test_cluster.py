@@ -61,7 +61,7 @@ def test_results_equal_the_serial_ones_even_when_a_worker_dies(tmp_path):
     assert marker.exists()
     assert on_cluster == course()
     np.testing.assert_array_equal(cleaned, skecg.clean(X, 200))
-    np.testing.assert_array_equal([np.load(tmp_path / f"{index}.npy")[0] for index in range(len(X))], cleaned)
+    np.testing.assert_array_equal([np.load(tmp_path / f"{index}.clean.npy")[0] for index in range(len(X))], cleaned)
 
 
 def test_a_study_survives_a_kill_and_is_shared_by_workers(tmp_path):

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import pickle
+import re
 
 import joblib
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import get_tags
+from sklearn.utils import estimator_checks, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skecg
@@ -30,9 +31,8 @@ CLASSES = sorted(
         for name in skecg._MODULES
         for module in [importlib.import_module(f"skecg.{name}")]
         for value in map(module.__dict__.get, module.__all__)
-        if inspect.isclass(value) and issubclass(value, BaseECGEstimator) and not value.__name__.startswith("Base")
-    }
-    | {skecg.denoising.BaselineRemover},
+        if inspect.isclass(value) and issubclass(value, BaseECGEstimator) and not re.match("Base[A-Z]", value.__name__)
+    },
     key=lambda cls: cls.__name__,
 )
 TRUTH = simulate_ecg(12, fs=FS, rhythm="trigeminy", random_state=0)
@@ -79,6 +79,17 @@ def with_suitable_y(method, kind):
     return call
 
 
+def assert_same(first, second, **options):
+    """The checks compare results as numbers, but tables may hold text or missing indices."""
+    if isinstance(first, list):
+        for a, b in zip(first, second, strict=True):
+            assert_same(a, b, **options)
+    elif isinstance(first, pd.DataFrame):
+        pd.testing.assert_frame_equal(first, second)
+    else:
+        np.testing.assert_allclose(first, second, **{"atol": 1e-9} | options)
+
+
 @parametrize_with_checks([cls(fs=FS) for cls in CLASSES], expected_failed_checks=expected_failures)
 @pytest.mark.filterwarnings("ignore:.*was given labels")
 def test_scikit_learn(estimator, check, monkeypatch):
@@ -86,6 +97,7 @@ def test_scikit_learn(estimator, check, monkeypatch):
         monkeypatch.setattr(kind, "score", with_suitable_y(kind.score, kind))
     classifier = skecg.classification.BeatClassifier
     monkeypatch.setattr(classifier, "fit", with_suitable_y(classifier.fit, classifier))
+    monkeypatch.setattr(estimator_checks, "assert_allclose_dense_sparse", assert_same)
     check(estimator)
 
 
@@ -133,9 +145,7 @@ def test_use_changes_no_state_and_survives_a_pickle(cls):
     before = joblib.hash(estimator)
     result = use(estimator, NOISY)
     assert joblib.hash(estimator) == before
-    np.testing.assert_equal(
-        *(np.asarray(r).astype(str) for r in (result, use(pickle.loads(pickle.dumps(estimator)), NOISY)))
-    )
+    assert_same(result, use(pickle.loads(pickle.dumps(estimator)), NOISY))
 
 
 @each()
@@ -237,7 +247,7 @@ def test_tables(cls):
         assert table.columns.tolist() == estimator.get_feature_names_out().tolist()
         batch = clone(estimator).set_output(transform="pandas").transform([NOISY, NOISY[:2000]])
         assert batch.index.names[0] == "record"
-        np.testing.assert_array_equal(batch.loc[[0]].astype(str), table.astype(str))
+        assert_same(*(t.reset_index(drop=True) for t in (batch[batch.index.get_level_values(0) == 0], table)))
         for peaks in ([], [100], [0, len(NOISY) - 1], TRUTH):
             assert estimator.transform(gappy, peaks).shape[1] == table.shape[1]
         with pytest.raises(ValueError, match="outside the record"):

@@ -174,12 +174,13 @@ class AdaptiveFilter(BaseDenoiser):
         if self.mu is not None:
             check_number("mu", self.mu, 0, 2 if self.algorithm in ("nlms", "leaky_nlms") else np.inf)
         if self.gamma is not None:
+            check_number("gamma", self.gamma, closed=True)
             limit = (
                 1 / self._recursion(self.n_taps).mu
                 if "leaky" in self.algorithm or "khiter" in self.algorithm
                 else np.inf
             )
-            if check_number("gamma", self.gamma, closed=True) >= limit:
+            if self.gamma >= limit:
                 raise ValueError(f"gamma={self.gamma:g} must be below 1/mu ({limit:g}); lower one of them.")
         if self.delay is not None:
             check_integer("delay", self.delay, 0, self.n_taps - 1)

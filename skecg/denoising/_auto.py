@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from skecg._checks import check_number
+from skecg._signals import replace_segments
 from skecg._space import Range, Space
 from skecg._types import Array
 from skecg.base import BaseDenoiser
@@ -97,7 +98,18 @@ class AutoDenoiser(BaseDenoiser):
         self.frequency_ = mains_frequency(pieces, self.fs)
 
     def _denoise(self, x: Array) -> Array:
-        peaks = np.round(NeuralDetector(fs=self.fs).predict(x) * (MODEL_FS / self.fs)).astype(np.int64)
+        return self._around(x, NeuralDetector(fs=self.fs).predict(x))
+
+    def _lead_with_beats(self, lead: Array, peaks: Array) -> Array:
+        """``transform`` of one lead, for a caller that has run the detector on it already."""
+
+        def denoise(span: slice, x: Array) -> Array:
+            return self._around(x, peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start)
+
+        return replace_segments(denoise, [lead], self.fs)
+
+    def _around(self, x: Array, peaks: Array) -> Array:
+        peaks = np.round(peaks * (MODEL_FS / self.fs)).astype(np.int64)
         x = without_hum(x, self.fs, LEAST_HUM)
         if self.fs == MODEL_FS:
             return self._at_model_rate(x, peaks)

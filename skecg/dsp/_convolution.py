@@ -19,18 +19,21 @@ _intrinsic: Any = intrinsic  # its type hints describe the generator, not the ca
 
 
 @_intrinsic
-def _multiply_tile(typing_context: Any, x: Any, at: Any, hop: Any, weights: Any, out: Any, to: Any, width: Any) -> Any:
-    """``out[to + r * width:][:16] += x[at + r * hop:][:depth] @ weights`` for six rows r.
+def _tile(typing_context: Any, arrays: Any, positions: Any, floor: Any) -> Any:
+    """For six rows r, and w = weights[group]: ``max(floor, w[0] + x[at + r * hop:][:depth] @ w[1:]) + residual``.
 
-    Written as LLVM vectors, because numba's loops do not keep the sums in registers.
+    It is stored at ``out[to + r * width:][:16]``. Written as LLVM vectors, because numba's loops do not keep the sums
+    in registers.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        x, weights, out = (context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 3, 4))
-        at, hop, to, width = (arguments[i] for i in (1, 2, 5, 6))
-        vector = ir.VectorType(ir.FloatType(), TILE_CHANNELS)
-        everywhere = ir.Constant(ir.VectorType(ir.IntType(32), TILE_CHANNELS), None)
-        blank = ir.Constant(vector, ir.Undefined)
+        x, weights, residual, out = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]))
+        )
+        at, hop, group, to, width = cgutils.unpack_tuple(builder, arguments[1])
+        integer, vector = at.type, ir.VectorType(ir.FloatType(), TILE_CHANNELS)
+        length = builder.extract_value(weights.shape, 1)
 
         def row(array: Any, first: Any, step: Any, index: Any) -> Any:
             return builder.gep(array.data, [builder.add(first, builder.mul(step, index))])
@@ -38,46 +41,49 @@ def _multiply_tile(typing_context: Any, x: Any, at: Any, hop: Any, weights: Any,
         def as_vector(pointer: Any) -> Any:
             return builder.bitcast(pointer, vector.as_pointer())
 
-        sources = [row(x, at, hop, at.type(r)) for r in range(TILE_ROWS)]
-        targets = [as_vector(row(out, to, width, at.type(r))) for r in range(TILE_ROWS)]
-        sums = [cgutils.alloca_once_value(builder, builder.load(target, align=4)) for target in targets]
-        with cgutils.for_range(builder, builder.extract_value(weights.shape, 0)) as loop:
-            taps = builder.load(as_vector(row(weights, at.type(0), at.type(TILE_CHANNELS), loop.index)), align=4)
-            for source, total in zip(sources, sums):
-                value = builder.load(builder.gep(source, [loop.index]))
-                value = builder.shuffle_vector(builder.insert_element(blank, value, at.type(0)), blank, everywhere)
+        def spread(value: Any) -> Any:
+            blank = ir.Constant(vector, ir.Undefined)
+            everywhere = ir.Constant(ir.VectorType(ir.IntType(32), TILE_CHANNELS), None)
+            return builder.shuffle_vector(builder.insert_element(blank, value, integer(0)), blank, everywhere)
+
+        def weight_row(index: Any) -> Any:
+            first = builder.mul(builder.mul(group, length), integer(TILE_CHANNELS))
+            return builder.load(as_vector(row(weights, first, integer(TILE_CHANNELS), index)), align=4)
+
+        rows = [integer(r) for r in range(TILE_ROWS)]
+        sums = [cgutils.alloca_once_value(builder, weight_row(integer(0))) for _ in rows]
+        with cgutils.for_range(builder, builder.sub(length, integer(1))) as loop:
+            taps = weight_row(builder.add(loop.index, integer(1)))
+            for r, total in zip(rows, sums):
+                value = spread(builder.load(builder.gep(row(x, at, hop, r), [loop.index])))
                 product = builder.fmul(value, taps, flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        for target, total in zip(targets, sums):
-            builder.store(builder.load(total), target, align=4)
+        least, has_residual = spread(arguments[2]), builder.icmp_signed(">", residual.nitems, integer(0))
+        for r, total in zip(rows, sums):
+            value = builder.load(total)
+            builder.store(builder.select(builder.fcmp_ordered(">", value, least), value, least), total)
+            with builder.if_then(has_residual):
+                extra = builder.load(as_vector(row(residual, to, width, r)), align=4)
+                builder.store(builder.fadd(builder.load(total), extra), total)
+            builder.store(builder.load(total), as_vector(row(out, to, width, r)), align=4)
 
-    return types.void(x, types.intp, types.intp, weights, out, types.intp, types.intp), generate
+    return types.void(arrays, positions, types.float32), generate
 
 
 @kernel
-def convolve(x: Array, hop: int, weights: Array, bias: Array, residual: Array, rectify: bool, out: Array) -> None:
+def convolve(x: Array, hop: int, weights: Array, residual: Array, floor: float, out: Array) -> None:
     """One layer between flat, guarded buffers; ``residual`` is added unless it is empty.
 
-    ``weights`` has shape (n_out / 16, taps * n_in, 16), and ``hop`` is stride * n_in. With channels last, each
-    output row is one contiguous run of ``x`` times the weights. ``bias`` is repeated for each row of a tile.
+    ``weights`` has shape (n_out / 16, 1 + taps * n_in, 16), with the bias first, and ``hop`` is stride * n_in. With
+    channels last, each output row is one contiguous run of ``x`` times the weights.
     """
     width = len(weights) * TILE_CHANNELS
     rows = (len(out) - 2 * GUARD) // width
-    first = GUARD - (weights.shape[1] - hop) // 2
+    first = GUARD - (weights.shape[1] - 1 - hop) // 2
+    arrays = (x, weights, residual, out)
     for i in range(GUARD):
         out[i] = out[len(out) - 1 - i] = 0
     for tile in range(0, rows, TILE_ROWS):
         row = min(tile, rows - TILE_ROWS)
-        to = GUARD + row * width
-        target = out[to : to + TILE_ROWS * width]
-        for i in range(len(target)):
-            target[i] = bias[i]
         for group in range(len(weights)):
-            _multiply_tile(x, first + row * hop, hop, weights[group], out, to + group * TILE_CHANNELS, width)
-        if rectify:
-            for i in range(len(target)):
-                target[i] = target[i] if target[i] > 0 else 0
-        if len(residual):
-            extra = residual[to : to + TILE_ROWS * width]
-            for i in range(len(target)):
-                target[i] += extra[i]
+            _tile(arrays, (first + row * hop, hop, group, GUARD + row * width + group * TILE_CHANNELS, width), floor)

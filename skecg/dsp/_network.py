@@ -20,15 +20,17 @@ class _Layer:
         n_out, self.n_in, self.taps = weight.shape
         spare = -n_out % TILE_CHANNELS
         self.n_out, self.width = n_out, n_out + spare
-        padded = np.pad(weight.astype(np.float32), ((0, spare), (0, 0), (0, 0)))
-        grouped = padded.reshape(-1, TILE_CHANNELS, self.n_in, self.taps).transpose(0, 3, 2, 1)
-        self.weights = np.ascontiguousarray(grouped).reshape(len(grouped), -1, TILE_CHANNELS)
-        self.bias = np.tile(np.pad(bias.astype(np.float32), (0, spare)), TILE_ROWS)
+        matrix = np.pad(np.vstack([bias, weight.T.reshape(-1, n_out)]), ((0, 0), (0, spare)))
+        grouped = matrix.reshape(len(matrix), -1, TILE_CHANNELS).transpose(1, 0, 2)
+        # On a cache line's edge, so that no load of sixteen weights spans two lines.
+        room = np.empty(grouped.size + TILE_CHANNELS, dtype=np.float32)
+        self.weights = room[-room.ctypes.data % 64 // 4 :][: grouped.size].reshape(grouped.shape)
+        self.weights[:] = grouped
 
     def __call__(self, x: Array, stride: int = 1, *, plus: Array = _NOTHING, rectify: bool = False) -> Array:
         hop = stride * self.n_in
         out = np.empty((len(x) - 2 * GUARD) // hop * self.width + 2 * GUARD, dtype=np.float32)
-        convolve(x, hop, self.weights, self.bias, plus, rectify, out)
+        convolve(x, hop, self.weights, plus, 0.0 if rectify else -np.inf, out)
         return out
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skecg._tables import Beats, TableTransformer
 from skecg._types import Array
+from skecg.dsp._running import running_quantile
 from skecg.features._labelling import beat_labels
 from skecg.features._quality import window_quality
 from skecg.features._rr import rr_intervals, shifted
@@ -14,6 +15,7 @@ from skecg.features._rr import rr_intervals, shifted
 # Edges in Hz, and the shortest stretch in seconds that can show the band.
 _BANDS = {"vlf_ms2": (0.0033, 0.04, 250), "lf_ms2": (0.04, 0.15, 110), "hf_ms2": (0.15, 0.4, 55)}
 _GRID_HZ, _SEGMENT_SECONDS, _LONGEST_HOLE_SECONDS = 4.0, 300, 10.0
+_PAUSE_RATIO = 1.75
 _TIME = ("n_intervals", "mean_heart_rate", "mean_nn_ms", "median_nn_ms", "sdnn_ms", "rmssd_ms", "sdsd_ms", "pnn50")
 HRV_COLUMNS = (*_TIME, "sd1_ms", "sd2_ms", "sd1_sd2", *_BANDS, "lf_hf")
 
@@ -105,14 +107,19 @@ def record_hrv(beats: Beats) -> pd.Series:
     """The row of :class:`HeartRateVariability`."""
     normal = beat_labels(beats) == "N"
     rr = beats.once(trusted_intervals if beats.given_labels is None else rr_intervals)
-    return hrv(np.where(normal & shifted(normal, -1) & (rr < 20), rr, np.nan), beats.peaks / beats.fs)
+    nn = np.where(normal & shifted(normal, -1) & (rr < 20), rr, np.nan)
+    # One missed or blocked beat would outweigh hundreds of true differences.
+    known = np.flatnonzero(~np.isnan(nn))
+    nn[known[nn[known] > _PAUSE_RATIO * running_quantile(nn[known], 10)]] = np.nan
+    return hrv(nn, beats.peaks / beats.fs)
 
 
 class HeartRateVariability(TableTransformer):
     """One row a record with the measures of :func:`hrv`, from the intervals between normal beats.
 
-    Intervals that touch an ectopic beat, or cross a gap or an unusable window, are left out. Beats are labelled by the
-    shipped model, unless ``peaks`` brings labels; those are trusted in noisy windows too.
+    Intervals that touch an ectopic beat, cross a gap or an unusable window, or are over 1.75 times their neighbours'
+    median are left out. Beats are labelled by the shipped model, unless ``peaks`` brings labels; those are trusted in
+    noisy windows too.
 
     Parameters
     ----------

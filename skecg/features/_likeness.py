@@ -16,8 +16,8 @@ from skecg.features._rr import log_intervals, shifted
 # Windows run from 320 ms before the beat to 400 ms after it, a point every 8 ms.
 _BEFORE, _AFTER, _STEP = 80, 100, 2
 _P, _QRS, _T = slice(6, 33), slice(29, 55), slice(55, 88)
-# Beats are judged in groups, each against this many on either side: about three minutes.
-_GROUP, _CONTEXT = 96, 200
+# Beats are judged in groups, each against at least this many on either side: about two minutes.
+_GROUP, _CONTEXT = 200, 148
 
 
 def _windows(beats: Beats) -> Array:

@@ -9,7 +9,7 @@ from skecg._checks import check_number
 from skecg._tables import Beats, TableTransformer
 from skecg._types import Array
 from skecg.delineation._neural import conditioned_segments
-from skecg.dsp._beats import neighbour_likeness
+from skecg.dsp._beats import beat_windows, neighbour_likeness
 from skecg.dsp._conditioning import DELINEATOR_FS
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._running import flat_runs, runs, span_mask
@@ -76,7 +76,9 @@ def readable_beats(beats: Beats) -> Array:
     table = beats.once(window_quality)
     owner = np.searchsorted(table.start, beats.peaks, side="right") - 1
     lost = np.isin(table.reason, ("noise", "flat"))[owner] & (beats.once(_beat_quality) < 0.8)
-    return ~lost & ~np.isnan(beats.x[beats.peaks])
+    reach = max(1, round(0.1 * beats.fs))
+    moves = np.any(np.diff(beat_windows(beats.x, beats.peaks, reach, reach + 1, max(1, reach // 4))) != 0, axis=1)
+    return ~lost & moves & ~np.isnan(beats.x[beats.peaks])
 
 
 class SignalQuality(TableTransformer):

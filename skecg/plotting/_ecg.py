@@ -68,7 +68,7 @@ def plot_strip(
     stop = min(len(lead), first + max(2, round(check_number("duration", duration) * fs)))
     ax, units = axes_or_new(ax, 2.6), getattr(x, "units", None)
     ax.plot(np.arange(first, stop) / fs, lead[first:stop], color="#111111", linewidth=0.8)
-    ax.margins(y=0.15)
+    ax.margins(y=0.22)
     ax.set(xlim=(first / fs, max(stop, first + 1) / fs), xlabel="Time (s)", ylabel=literal(units or "Amplitude"))
     if peaks is not None:
         peaks = check_peaks(peaks, len(lead))

@@ -40,7 +40,7 @@ def test_shipped_model_on_ds2(ds2):
 
 
 def test_fibrillation_on_ds2(ds2):
-    assert classification.rhythms(ds2).loc["atrial fibrillation", "F1, %"] >= 90
+    assert classification.rhythms(ds2, with_rates=False).loc["atrial fibrillation", "F1, %"] >= 90
 
 
 @pytest.mark.parametrize("estimator", [None, LinearSVC()])
@@ -88,7 +88,7 @@ def test_denoiser_and_classifier_are_tuned_together():
     assert {
         "waveletdenoiser__threshold_factor",
         "beatclassifier__estimator__max_leaf_nodes",
-    } <= search.best_params_.keys()
+    } <= search.study_.trials[1].params.keys()
     assert search.best_score_ > 0.9
 
 

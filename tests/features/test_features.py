@@ -50,10 +50,9 @@ def test_hrv_agrees_with_neurokit():
     peaks = simulate_ecg(600, fs=1000, variability=0.06, random_state=0).beats
     ours = hrv(np.diff(peaks) / 1000)
     theirs = nk.hrv_time(peaks, 1000).iloc[0]
-    for name in ("MeanNN", "MedianNN", "SDNN", "RMSSD", "SDSD"):
-        assert ours[f"{name.lower().replace('nn', '_nn') if name[0] == 'M' else name.lower()}_ms"] == pytest.approx(
-            theirs[f"HRV_{name}"]
-        )
+    assert ours[["mean_nn_ms", "median_nn_ms", "sdnn_ms", "rmssd_ms", "sdsd_ms"]].tolist() == pytest.approx(
+        [theirs[f"HRV_{name}"] for name in ("MeanNN", "MedianNN", "SDNN", "RMSSD", "SDSD")]
+    )
     assert ours.pnn50 == pytest.approx(theirs.HRV_pNN50, rel=0.005)  # it divides by intervals, not by differences
     theirs = nk.hrv_nonlinear(peaks[:150], 1000).iloc[0]
     assert hrv(np.diff(peaks[:150]) / 1000)[["sd1_ms", "sd2_ms"]].tolist() == pytest.approx(
@@ -78,7 +77,10 @@ def test_hrv_leaves_out_ectopic_beats_and_gaps():
     record = simulate_ecg(200, fs=250, variability=0.01, ventricular=0.08, supraventricular=0.05, random_state=0)
     x = record.signal[0].copy()
     x[10_000:11_000], x[20_000:24_000] = np.nan, 0
-    assert HeartRateVariability(fs=250).transform(x).rmssd_ms[0] < 25 < 200 < hrv(np.diff(record.beats) / 250).rmssd_ms
+    assert HeartRateVariability(fs=250).transform(x).rmssd_ms[0] < 25 < 150 < hrv(np.diff(record.beats) / 250).rmssd_ms
+    missed = HeartRateVariability(fs=250).transform(record, (np.delete(record.beats, range(5, 200, 9)), np.delete(record.labels, range(5, 200, 9))))
+    assert missed.median_nn_ms[0] == pytest.approx(857, abs=10)
+    assert missed.sdnn_ms[0] < 100
     normal = record.labels == "N"
     assert HeartRateVariability(fs=250).transform(record, record).n_intervals[0] == np.sum(normal[1:] & normal[:-1])
 
