@@ -107,28 +107,30 @@ def prashar_others() -> None:
     publish("published", "prashar_rates", pd.DataFrame(rates, ["published", "ours", "annotated"]), 0)
 
 
+def _watching(estimator: Any, x: np.ndarray, clean: np.ndarray) -> float:
+    """The SNR of a filter that adapts against the clean signal, with the best settings for this very strip."""
+    # With μ = 1, Khiter's update is NLMS with the step 1 - γ.
+    options = [
+        {"mu": 1.0, "gamma": 1 - step, "rho": rho} for step in (0.03, 0.1, 0.3, 1.0) for rho in (0.01, 0.1, 1, 10)
+    ]
+    watcher = clone(estimator).set_params(algorithm="khiter_lnlms")
+    return max(metrics.snr(clean, watcher.set_params(**settings).adapt(x, clean).output) for settings in options)
+
+
 def khiter() -> None:
     names = ("100", "105", "107", "118", "200", "205", "213", "217")
+    raw = np.array([protocol.record(name).signal[0, : 10 * FS] for name in names])
     clean = np.array([protocol.truth(name)[: 10 * FS] for name in names])
-    series, banks, rows = recipes.sc_lnlms(FS), recipes.swt_nlms(FS), {}
-    fast = clone(series[0]).set_params(mu=1.0, gamma=0.1)
+    series, banks, rows, own = recipes.sc_lnlms(FS), recipes.swt_nlms(FS), {}, names.index("205")
     claims = {"ma": ("21.3 to 28.6", "27.4"), "bw": ("20.9 to 27.3", "15.9"), "em": ("22.3 to 28.0", "14.7")}
     for kind, (first, second) in claims.items():
-        noisy = _noisy(clean, kind, 10)
-        watched = [metrics.snr(c, fast.adapt(x, c).output) for x, c in zip(noisy, clean)]
-        rows[f"SC-LNLMS, {kind}"] = [
-            first,
-            f"{min(watched):.1f} to {max(watched):.1f}",
-            _trained_gain(series, clean, kind, 10),
-        ]
-        x, c = noisy[names.index("205")], clean[names.index("205")]
-        last = clone(banks[1]).set_params(mu=1.0).adapt(clone(banks[0]).fit_transform(x), c).output
-        rows[f"SWT and NLMS, {kind}, record 205"] = [
-            second,
-            f"{metrics.snr(c, last):.1f}",
-            _trained_gain(banks, c, kind, 10),
-        ]
-    repeated = metrics.snr(clean[:, 1:], clean[:, :-1], average=False)
+        noisy = _noisy(raw, kind, 10)
+        watched = [_watching(series[0], x, c) for x, c in zip(noisy, raw)]
+        span = f"{min(watched):.1f} to {max(watched):.1f}"
+        rows[f"SC-LNLMS, {kind}"] = [first, span, _trained_gain(series, clean, kind, 10)]
+        last = _watching(banks[1], clone(banks[0]).fit_transform(noisy[own]), raw[own])
+        rows[f"SWT and NLMS, {kind}, record 205"] = [second, f"{last:.1f}", _trained_gain(banks, clean[own], kind, 10)]
+    repeated = metrics.snr(raw[:, 1:], raw[:, :-1], average=False)
     rows["No filter: the last clean sample"] = ["–", f"{repeated.min():.1f} to {repeated.max():.1f}", np.nan]
     _publish("khiter", rows, ["published, dB out", "ours, same protocol", "true gain, dB"], 1)
 

@@ -13,7 +13,7 @@ html_show_copyright = False
 
 def _skip_scikit_learns_own(app, what, name, member, skip, options):
     """Metadata routing is scikit-learn's, and its docstrings link into that project's manual."""
-    return True if name.endswith("_request") or getattr(member, "__module__", "skecg").startswith("sklearn") else None
+    return True if name.endswith("_request") or str(getattr(member, "__module__", "")).startswith("sklearn") else None
 
 
 def setup(app):

@@ -42,7 +42,7 @@ class NonLocalMeans(BaseDenoiser):
     """
 
     def __init__(
-        self, *, fs: float, patch: float = 0.1, search: float = 4.0, bandwidth: float = 0.6, sigma_scope: str = "fit"
+        self, *, fs: float, patch: float = 0.06, search: float = 4.0, bandwidth: float = 0.6, sigma_scope: str = "fit"
     ) -> None:
         self.fs = fs
         self.patch = patch

@@ -34,12 +34,14 @@ class SelfCorrectingFilter(BaseDenoiser):
         As in :class:`AdaptiveFilter`.
     mu, gamma : float or sequence of float, optional
         As in :class:`AdaptiveFilter`: one value for all stages, or one for each.
+    rho : float, optional
+        As in :class:`AdaptiveFilter`.
 
     Attributes
     ----------
     stages_ : list of AdaptiveFilter
         The fitted stages.
-    weights_ : array of shape (len(stages_), n_taps)
+    weights_ : array of shape (n_fitted_stages, n_taps)
         Their weights.
 
     Examples
@@ -61,6 +63,7 @@ class SelfCorrectingFilter(BaseDenoiser):
         algorithm: str = "khiter_lnlms",
         mu: float | Sequence[float] | None = None,
         gamma: float | Sequence[float] | None = None,
+        rho: float | None = None,
     ) -> None:
         self.fs = fs
         self.n_stages = n_stages
@@ -68,6 +71,7 @@ class SelfCorrectingFilter(BaseDenoiser):
         self.algorithm = algorithm
         self.mu = mu
         self.gamma = gamma
+        self.rho = rho
 
     def search_space(self) -> Space:
         stage = AdaptiveFilter(fs=self.fs, algorithm=self.algorithm).search_space()
@@ -94,7 +98,7 @@ class SelfCorrectingFilter(BaseDenoiser):
                     f"{name} has {len(value)} values for n_stages={self.n_stages}; give one, or one for each."
                 )
             values.append(value if np.ndim(value) else [value] * self.n_stages)
-        shared: dict[str, Any] = {"fs": self.fs, "algorithm": self.algorithm, "n_taps": self.n_taps}
+        shared: dict[str, Any] = {"fs": self.fs, "algorithm": self.algorithm, "n_taps": self.n_taps, "rho": self.rho}
         return [AdaptiveFilter(mu=mu, gamma=gamma, **shared) for mu, gamma in zip(*values)]
 
     def _check_parameters(self) -> None:

@@ -28,7 +28,7 @@ _Noise = tuple[Array, Callable[[Array], Array] | None]
 
 
 class WaveletDenoiser(BaseDenoiser):
-    """Shrinks wavelet details towards zero; made for white and muscle noise. It leaves the baseline alone.
+    """Shrinks wavelet details towards zero; made for broadband noise. It leaves the baseline alone.
 
     The rules and functions are tabulated in docs/denoising.md. The firm function is the continuous one, which Prashar
     and Khiter misprint. For the dual tree, σ comes from the real and imaginary parts, because the finest level's
@@ -69,7 +69,7 @@ class WaveletDenoiser(BaseDenoiser):
 
     Attributes
     ----------
-    sigma_ : float, or array of shape (level_,) with ``sigma_per_level``
+    sigma_ : float, or array of shape (n_levels,) with ``sigma_per_level``
         Standard deviation of the noise, in the units of the signal.
     level_ : int
         Number of levels.
@@ -91,7 +91,7 @@ class WaveletDenoiser(BaseDenoiser):
         wavelet: str = "db2",
         level: int | None = None,
         rule: str = "fixed",
-        shrinkage: str = "hard",
+        shrinkage: str = "firm",
         threshold_factor: float = 1.0,
         sigma_scope: str = "fit",
         sigma_per_level: bool = False,

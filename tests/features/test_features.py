@@ -78,7 +78,9 @@ def test_hrv_leaves_out_ectopic_beats_and_gaps():
     x = record.signal[0].copy()
     x[10_000:11_000], x[20_000:24_000] = np.nan, 0
     assert HeartRateVariability(fs=250).transform(x).rmssd_ms[0] < 25 < 150 < hrv(np.diff(record.beats) / 250).rmssd_ms
-    missed = HeartRateVariability(fs=250).transform(record, (np.delete(record.beats, range(5, 200, 9)), np.delete(record.labels, range(5, 200, 9))))
+    missed = HeartRateVariability(fs=250).transform(
+        record, (np.delete(record.beats, range(5, 200, 9)), np.delete(record.labels, range(5, 200, 9)))
+    )
     assert missed.median_nn_ms[0] == pytest.approx(857, abs=10)
     assert missed.sdnn_ms[0] < 100
     normal = record.labels == "N"
