@@ -7,6 +7,7 @@ import pandas as pd
 import torch
 from sklearn.metrics import f1_score
 
+from skecg import clean
 from skecg._record import BEAT_CLASSES
 from skecg._tables import Beats
 from skecg._types import Array
@@ -34,6 +35,8 @@ def _varied(x: Array, peaks: Array, material: Material) -> tuple[Array, float, A
     rng = material.rng
     if rng.random() < 0.5:
         x = x + highpass(x, FS, 0.5).std() * material.noise(len(x)) * 10 ** (-rng.uniform(4, 26) / 20)
+        if rng.random() < 0.4:  # users often clean first
+            x = clean(x, FS)
     fs, rate = FS * np.exp(rng.normal(0, 0.09)), rng.choice([100, 128, 250, 360])
     return resample(x, fs, rate), rate, np.round(peaks * rate / fs).astype(np.int64)
 

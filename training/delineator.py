@@ -1,32 +1,52 @@
-"""Train the delineator: ``python -m training.delineator``."""
+"""Train the delineator, after the denoiser: ``python -m training.delineator``."""
+
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from skecg import clean
 from skecg.dsp._conditioning import DELINEATOR_FS, condition
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._running import span_mask
 from training.loop import Example, train
-from training.material import FS, Material, log_uniform
+from training.material import FS, WAVE_CODES, Material, Strip, log_uniform
 from training.unet import UNet
 
 
-def draw(material: Material) -> Example:
+def _fibrillating(material: Material, stretch: float) -> tuple[str, Strip]:
+    """A strip without P waves, and its database."""
+    while True:
+        database = material.rng.choice(["ludb", "mitdb", "simulated"], p=[0.45, 0.45, 0.1])
+        strip = material.strip(database, 10, stretch, mix=0.3)
+        marked = np.any((strip.fibrillation[:, 0] < 1) & (strip.fibrillation[:, 1] > 9))
+        if marked or (database == "ludb" and len(strip.waves) and WAVE_CODES["p"] not in strip.waves[:, 0]):
+            return database, strip
+
+
+def draw(material: Material, denoised: bool = False) -> Example:
     """Targets say which of (no wave, P, QRS, T) each sample may be.
 
-    MIT-BIH has no boundaries, but it shows where a QRS complex is and is not, and where there is no P wave.
+    MIT-BIH has no boundaries, but it shows where a QRS complex is and is not, and where there is no P wave. With
+    ``denoised`` some strips go through the default denoiser, which smooths fibrillatory waves away: the network must
+    then see that a P wave is absent without that cue.
     """
     rng = material.rng
     database = rng.choice(["ludb", "mitdb", "simulated"], p=[0.8, 0.1, 0.1])
     stretch = log_uniform(rng, 0.5, 1.4) if rng.random() < 0.1 else np.exp(rng.normal(0, 0.09))
     lead = 1 if database == "ludb" and rng.random() < 0.2 else None
     strip = material.strip(database, 10, round(stretch, 2), lead, mix=0.3)
+    smoothed = denoised and rng.random() < 0.25
+    if smoothed and rng.random() < 0.5:
+        database, strip = _fibrillating(material, round(stretch, 2))
     x = strip.x * rng.choice([1, -1], p=[0.8, 0.2])
     if rng.random() < 0.5:
         x += rng.uniform(-0.5, 0.6) * highpass(x, FS, log_uniform(rng, 5, 30))
-    if rng.random() < 0.5:
+    if smoothed:
+        x = clean(x + highpass(x, FS, 0.5).std() * material.noise(len(x)) * 10 ** (-rng.uniform(3, 15) / 20), FS)
+    elif rng.random() < 0.5:
         x += highpass(x, FS, 0.5).std() * material.noise(len(x)) * 10 ** (-rng.triangular(3, 25, 35) / 20)
     if rng.random() < 0.12:
         (x,) = material.device(x, rate=rng.choice([64, 100, 128, 130, 200]))
@@ -61,4 +81,11 @@ def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
 
 
 if __name__ == "__main__":
-    train("delineator", lambda: UNet(1, 4, (32, 48, 48, 64, 64, 64)), [(draw, 12_000)], loss, length=2304, batch=10)
+    train(
+        "delineator",
+        lambda: UNet(1, 4, (32, 48, 48, 64, 64, 64)),
+        [(draw, 12_000), (partial(draw, denoised=True), 5_000)],
+        loss,
+        length=2304,
+        batch=10,
+    )

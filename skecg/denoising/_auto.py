@@ -36,11 +36,22 @@ _SURVEY_PIECES, _SURVEY_SECONDS = 12, 30
 _MUSCLE_HZ = 10.0
 
 
+def _heartbeat_evidence(peaks: Array, length: int) -> Array:
+    """At each sample, 1 where the surrounding 13 s hold 26 beats a minute or more, falling to 0 at 16.
+
+    With no heartbeat to go on, the networks would carve beats out of noise, and flatten ventricular fibrillation.
+    """
+    size = int(MODEL_FS)
+    rate = 60 * running_mean(np.bincount(peaks // size, minlength=-(-length // size)), 6)
+    return spread_blocks(np.clip((rate - 16) / 10, 0, 1), size, length)
+
+
 class AutoDenoiser(BaseDenoiser):
     """Removes wander, mains hum, muscle and motion noise in any mix; it is what :func:`skecg.clean` runs.
 
     Hum is notched where it is found, and what lies below 0.5 Hz is removed. One network then makes a first estimate.
-    A second refines it with averages of the similar beats within 30 s. Each lead is judged anew along time, so
+    A second refines it with averages of the similar beats within 30 s. Where there is no heartbeat for some 10 s, the
+    networks' correction is left out, so noise stays noise. Each lead is judged anew along time, so
     ``transform`` needs no ``fit``; ``fit`` reports the noise. It is made for human ECG; see docs/models.md.
 
     Parameters
@@ -127,7 +138,7 @@ class AutoDenoiser(BaseDenoiser):
     def _burst_gain(self, unseen: Array, size: int) -> Array:
         """For the band that resampling hid: near 1 in bursts, such as QRS detail and pacing spikes; near 0 in hiss."""
         power = np.abs(running_mean(block_power(unseen, size), 1))
-        gain = 1 - min(1.0, self.strength) * np.minimum(1, 3 * running_quantile(power, 20) / (power + 1e-300))
+        gain = 1 - min(1.0, self.strength) * np.minimum(1, 2.5 * running_quantile(power, 20) / (power + 1e-300)) ** 2
         return spread_blocks(gain, size, len(unseen))
 
     def _at_model_rate(self, x: Array, peaks: Array) -> Array:
@@ -136,9 +147,11 @@ class AutoDenoiser(BaseDenoiser):
         def compute(start: int, stop: int) -> Array:
             inputs, scale = pilot_inputs(x[start:stop] / unit)
             pilot = pilot_estimate(load_network("pilot")(inputs), inputs)
-            inputs = refiner_inputs(inputs, scale, pilot, np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start)
+            own = np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start
+            inputs = refiner_inputs(inputs, scale, pilot, own)
             refined = refined_estimate(load_network("refiner")(inputs), inputs)
-            return (inputs[:, 0] + self.strength * (refined - inputs[:, 0])) * (scale * np.float64(unit))
+            share = self.strength * _heartbeat_evidence(own, stop - start)
+            return (inputs[:, 0] + share * (refined - inputs[:, 0])) * (scale * np.float64(unit))
 
         block, margin = int(_BLOCK_SECONDS * MODEL_FS), int(_MARGIN_SECONDS * MODEL_FS)
         return fill_in_blocks(np.empty(len(x)), compute, block=block, margin=margin, grid=_GRID)
