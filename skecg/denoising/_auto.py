@@ -59,7 +59,8 @@ class AutoDenoiser(BaseDenoiser):
     fs : float
         Sampling rate in Hz, 40 or more.
     strength : float
-        Share of the networks' correction to apply. At 0 only hum and wander go.
+        Share of the networks' correction to apply. At 0 only hum and wander go. The networks are slightly too sure
+        of themselves on new patients, and the default did best on those set aside for validation.
 
     Attributes
     ----------
@@ -83,7 +84,7 @@ class AutoDenoiser(BaseDenoiser):
 
     _learns = False
 
-    def __init__(self, *, fs: float, strength: float = 1.0) -> None:
+    def __init__(self, *, fs: float, strength: float = 0.95) -> None:
         self.fs = fs
         self.strength = strength
 
