@@ -55,7 +55,8 @@ def wave_bounds(chances: Array, peaks: Array, fs: float, out: Array) -> None:
         first = int(out[b, 2] - 0.42 * fs)
         if b:
             first = max(first, peaks[b - 1] if np.isnan(out[b - 1, 5]) else int(out[b - 1, 5]) + 1)
-        on, off, mass = _span(chances[0], first, int(out[b, 2]) + 1, 0.4, soft)
+        # A low bar: the network leaves next to no chance where a P wave is truly absent.
+        on, off, mass = _span(chances[0], first, int(out[b, 2]) + 1, 0.2, soft)
         if mass > 0.012 * fs:
             out[b, 0], out[b, 1] = on, off
 

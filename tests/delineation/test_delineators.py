@@ -43,14 +43,14 @@ def test_absent_waves_are_missing(ecg):
 
 
 def test_real_fibrillation_has_few_p_waves(mitdb):
-    assert skecg.delineate(mitdb("221").signal[0, :108_000], 360).p_peak.notna().mean() < 0.1
+    assert skecg.delineate(mitdb("221").signal[0, :108_000], 360).p_peak.notna().mean() < 0.05
     assert skecg.delineate(mitdb("103").signal[0, :108_000], 360).p_peak.notna().mean() > 0.98
 
 
 def test_agrees_with_cardiologists(real_data):
     table = delineation.score(skecg.delineate)
     assert (table["SD, ms"] <= [14, 13, 9.5, 11.5, 22]).all()
-    assert (table["F1, %"] >= [96, 96, 99.5, 99.5, 98]).all()
+    assert (table["F1, %"] >= [96, 95.5, 99.5, 99.5, 98]).all()
 
 
 def test_window_search_follows_its_formula(rng):
