@@ -61,7 +61,9 @@ def _as_float(X: Any, name: str) -> Array:
     if array.size == 0:
         raise ValueError(f"{name} is empty: 0 feature(s) (shape={array.shape}) while a minimum of 1 is required.")
     check_orientation(array.shape)
-    if np.isinf(np.fmax.reduce(array, axis=None)) or np.isinf(np.fmin.reduce(array, axis=None)):
+    with np.errstate(all="ignore"):
+        suspect = not np.isfinite(array.sum())  # one quick pass settles it for most input
+    if suspect and np.isinf(array).any():
         raise ValueError(f"{name} holds infinite values; replace them with NaN to mark a gap.")
     return array
 

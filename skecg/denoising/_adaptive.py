@@ -161,7 +161,8 @@ class AdaptiveFilter(BaseDenoiser):
         output, weights = self._recursion(self.n_taps).track(taps, d, np.zeros(self.n_taps))
         if gaps is not None:
             output[gaps] = np.nan
-        output, error = (source.mirror([a.astype(given.dtype, copy=False)[None]]) for a in (output, d - output))
+        error = np.subtract(d, output, out=taps.flat[: len(d)])  # the taps are spent, and fresh memory is slow
+        output, error = (source.mirror([a.astype(given.dtype, copy=False)[None]]) for a in (output, error))
         return Adaptation(output, error, weights[0])
 
     def _check_parameters(self) -> None:

@@ -27,9 +27,9 @@ class Taps:
         if scale is None:
             scale = np.array([np.sqrt(np.einsum("i,i->", c, c) / len(c)) or 1.0 for c in channels])
         ends = (n_taps - 1 - delay, max(0, delay))
-        padded = [
-            np.pad(c * (1 / size), ends, mode="reflect" if mirror else "constant") for c, size in zip(channels, scale)
-        ]
+        padded = [np.pad(c, ends, mode="reflect" if mirror else "constant") for c in channels]
+        for channel, size in zip(padded, scale):
+            channel *= 1 / size
         return cls(padded[0] if len(padded) == 1 else np.column_stack(padded).ravel(), scale, n_taps)
 
     def inner(self, weights: Array) -> Array:

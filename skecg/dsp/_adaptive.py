@@ -30,21 +30,21 @@ def gradient_steps(
 
     ``total``, unless empty, accumulates the weights.
     """
-    n = len(w)
+    n, before, change, kept = np.uint64(len(w)), np.uint64(0), 0.0, 1.0
     for i in range(len(out)):
         row = order[i] if len(order) else i
         at = np.uint64(row * hop)
         y, energy = 0.0, rho
-        for k in range(n):
-            tap = x[at + np.uint64(k)]
-            y += w[k] * tap
-            energy += tap * tap
-        out[i] = y
-        change = (desired[row] - y) * (step / energy if rho > 0 else step)
-        for k in range(n):
-            w[k] = keep * w[k] + change * x[at + np.uint64(k)]
+        for k in range(n):  # the last step's update and this step's output share one pass
+            w[k] = kept * w[k] + change * x[before + k]
+            y += w[k] * x[at + k]
+            energy += x[at + k] * x[at + k]
         for k in range(len(total)):
             total[k] += w[k]
+        out[i] = y
+        before, change, kept = at, (desired[row] - y) * (step / energy if rho > 0 else step), keep
+    for k in range(n):
+        w[k] = kept * w[k] + change * x[before + k]
 
 
 @kernel

@@ -57,12 +57,12 @@ def _deflections(x: Array, peaks: Array, reach: int, smooth: int, local: Array, 
     for b in range(len(peaks)):
         base = 0.0
         for k in range(reach, 2 * reach):
-            base += x[max(0, peaks[b] - k)] + x[min(last, peaks[b] + k)]
+            base += x[np.uint64(max(0, peaks[b] - k))] + x[np.uint64(min(last, peaks[b] + k))]
         for k in range(2 * reach + 1):
-            total = 0.0
-            for j in range(-smooth, smooth + 1):
-                total += x[min(last, max(0, peaks[b] - reach + k + j))]
-            local[k] = total / (2 * smooth + 1) - base / (2 * reach)
+            local[k] = -base / (2 * reach)
+        for j in range(-smooth, smooth + 1):
+            for k in range(2 * reach + 1):
+                local[k] += x[np.uint64(min(last, max(0, peaks[b] - reach + k + j)))] / (2 * smooth + 1)
         k = 1
         while k < 2 * reach:
             end = k

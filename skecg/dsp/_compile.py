@@ -10,18 +10,25 @@ from skecg._types import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Sums may be reordered and fused, which vectorises them; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-
 
 def kernel_ready(x: Any) -> Array:
     """``x`` as a contiguous, writable float64 array, copied only if need be: any other kind would compile anew."""
     return np.require(x, np.float64, ["C", "W"])
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on its first call."""
+def _compiled(function: _Function, liberties: set[str]) -> _Function:
+    options: dict[str, Any] = {"nogil": True, "fastmath": liberties, "error_model": "numpy"}
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile ``function`` on its first call. Sums may be reordered, which vectorises them; NaN keeps its meaning."""
+    return _compiled(function, {"reassoc", "contract", "nsz", "arcp"})
+
+
+def ordered_kernel(function: _Function) -> _Function:
+    """As ``kernel``, for a recursion whose sums are written in the order that waits least."""
+    return _compiled(function, {"contract"})

@@ -3,31 +3,30 @@
 import numpy as np
 
 from skecg._types import Array
-from skecg.dsp._compile import kernel
+from skecg.dsp._compile import ordered_kernel
 
 _CHUNK = 2048
 _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
-@kernel
+@ordered_kernel
 def _run_sections(sos: Array, state: Array, x: Array, backwards: bool) -> None:
     """Filter ``x`` in place. Sections run in pairs, so one's latency hides the other's."""
     n = len(x)
     for start in range(0, n, _CHUNK):
         for s in range(0, len(sos), 2):
-            b0, b1, b2, a1, a2 = sos[s, 0], sos[s, 1], sos[s, 2], sos[s, 4], sos[s, 5]
-            d0, d1, d2, c1, c2 = sos[s + 1, 0], sos[s + 1, 1], sos[s + 1, 2], sos[s + 1, 4], sos[s + 1, 5]
+            # The transposed direct form, with the output substituted into the state's update: a shorter chain.
+            b0, a1, a2, d0, c1, c2 = sos[s, 0], sos[s, 4], sos[s, 5], sos[s + 1, 0], sos[s + 1, 4], sos[s + 1, 5]
+            b1, b2 = sos[s, 1] - a1 * b0, sos[s, 2] - a2 * b0
+            d1, d2 = sos[s + 1, 1] - c1 * d0, sos[s + 1, 2] - c2 * d0
             z0, z1, w0, w1 = state[s, 0], state[s, 1], state[s + 1, 0], state[s + 1, 1]
             for step in range(start, min(n, start + _CHUNK)):
                 i = np.uint64(n - 1 - step if backwards else step)
                 u = x[i]
                 v = b0 * u + z0
-                z0 = b1 * u + z1 - a1 * v
-                z1 = b2 * u - a2 * v
-                y = d0 * v + w0
-                w0 = d1 * v + w1 - c1 * y
-                w1 = d2 * v - c2 * y
-                x[i] = y
+                x[i] = d0 * v + w0
+                z0, z1 = b1 * u + z1 - a1 * z0, b2 * u - a2 * z0
+                w0, w1 = d1 * v + w1 - c1 * w0, d2 * v - c2 * w0
             if abs(z0) + abs(z1) + abs(w0) + abs(w1) < 1e-200:  # denormals are slow, and flat input decays to them
                 z0 = z1 = w0 = w1 = 0.0
             state[s, 0], state[s, 1], state[s + 1, 0], state[s + 1, 1] = z0, z1, w0, w1
