@@ -98,8 +98,8 @@ def races(x: np.ndarray) -> pd.DataFrame:
 
 
 def kernels(x: np.ndarray) -> pd.DataFrame:
-    """On one core. The limits are what BLAS and a large copy reach in the same run."""
-    square, large, part = np.ones((768, 768)), np.ones(1 << 24), x[: 1 << 15]
+    """On one core. The limits are what BLAS and a copy of one block reach in the same run."""
+    square, large, part = np.ones((768, 768)), np.ones(1 << 15), x[: 1 << 15]
     single, target = square.astype(np.float32), np.empty_like(large)
     with threadpool_limits(1):
         double_time, single_time, copy_time = best_times(

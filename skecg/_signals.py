@@ -179,7 +179,10 @@ def _bridged(x: Array) -> Array:
 
 
 def map_segments(function: Callable[..., Array], rows: Sequence[Array], fs: float) -> Array:
-    """The first of ``rows`` with each segment replaced by ``function`` of it and of the other rows; gaps stay."""
+    """The first of ``rows`` with each segment replaced by ``function`` of it and of the other rows; gaps stay.
+
+    Where ``function`` returns its input, the result may be that row itself.
+    """
     return replace_segments(lambda span, *piece: function(*piece), rows, fs)
 
 
@@ -189,7 +192,7 @@ def replace_segments(function: Callable[..., Array], rows: Sequence[Array], fs: 
     pieces = segments(rows, fs)
     if len(pieces) == 1 and np.may_share_memory(pieces[0][1][0], x) and len(pieces[0][1][0]) == len(x):
         result = function(pieces[0][0], *pieces[0][1])
-        return result.astype(x.dtype, copy=np.may_share_memory(result, x))
+        return result.astype(x.dtype, copy=False)
     out = x.copy()
     for span, piece in pieces:
         np.copyto(out[span], function(span, *piece), where=~np.isnan(x[span]), casting="same_kind")

@@ -129,7 +129,8 @@ class BaseDenoiser(_SignalTransformer):
         self._fit([piece[0] for piece in pieces], None if clean is None else [piece[1] for piece in pieces])
 
     def _transform_lead(self, record: Array, lead: int) -> Array:
-        return map_segments(self._denoise, [record[lead]], self.fs)
+        result = map_segments(self._denoise, [record[lead]], self.fs)
+        return result.copy() if np.may_share_memory(result, record) else result
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         """Learn from gap-free leads. The list is empty where all input was flat or very short."""

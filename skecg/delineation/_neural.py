@@ -6,6 +6,7 @@ from skecg._signals import map_segments, segments
 from skecg._tables import Beats
 from skecg._types import Array
 from skecg.delineation._base import BaseDelineator, values_at
+from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._conditioning import DELINEATOR_FS, condition
 from skecg.dsp._iir import lowpass
 from skecg.dsp._mains import without_hum
@@ -15,6 +16,7 @@ from skecg.dsp._waves import extremes, wave_bounds
 POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "q_peak", "r_peak", "s_peak", "qrs_off", "t_on", "t_peak", "t_off")
 _BOUNDS = [POINTS.index(name) for name in ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")]
 _SMALLEST_LOBE = 0.03
+_BEATS_A_BLOCK = 3000
 
 
 def lead_without_hum(beats: Beats) -> Array:
@@ -41,14 +43,27 @@ def _chances(inputs: Array) -> Array:
     return total
 
 
+def _bounds(inputs: Array, peaks: Array) -> Array:
+    """Onsets and offsets at the network's rate, for a few thousand beats at a time so that memory stays small."""
+    network = load_network("delineator")
+    margin = network.reach + int(DELINEATOR_FS)
+
+    def compute(first: int, stop: int) -> Array:
+        start = max(0, peaks[first] - margin) // network.grid * network.grid
+        bounds = np.full((stop - first, 6), np.nan)
+        wave_bounds(
+            _chances(inputs[start : peaks[stop - 1] + margin]), peaks[first:stop] - start, DELINEATOR_FS, bounds
+        )
+        return bounds + start
+
+    return fill_in_blocks(np.empty((len(peaks), 6)), compute, block=_BEATS_A_BLOCK, margin=2)
+
+
 def wave_points(beats: Beats) -> Array:
     """Each beat's ``POINTS`` as float sample indices, with NaN for absent ones."""
     points, ratio = np.full((len(beats.peaks), len(POINTS)), np.nan), DELINEATOR_FS / beats.fs
     for span, own, inputs in beats.once(conditioned_segments):
-        bounds = np.full((len(own), 6), np.nan)
-        wave_bounds(
-            _chances(inputs), np.round((beats.peaks[own] - span.start) * ratio).astype(np.int64), DELINEATOR_FS, bounds
-        )
+        bounds = _bounds(inputs, np.round((beats.peaks[own] - span.start) * ratio).astype(np.int64))
         bounds[(bounds < 1) | (bounds > len(inputs) - 2)] = np.nan  # a wave cut off by an end has no boundary there
         points[own[:, None], _BOUNDS] = span.start + np.round(bounds / ratio)
     p_on, p_peak, p_off, qrs_on, q_peak, r_peak, s_peak, qrs_off, t_on, t_peak, t_off = points.T

@@ -288,7 +288,11 @@ class AdaptiveFilter(BaseDenoiser):
             return self._recursion(self.n_taps).track(Taps.of([u], self.n_taps, -1), u, self.weights_)[0]
 
         # A prediction from the past lags at every QRS complex, and one from the future leads by as much.
-        return x.mean() + (predicted(_centred(x)) + predicted(_centred(x[::-1]))[::-1]) / 2
+        result = predicted(_centred(x))
+        result += predicted(_centred(x[::-1]))[::-1]
+        result /= 2
+        result += x.mean()
+        return result
 
     def _hum(self, x: Array) -> tuple[Array, Array]:
         """The hum in ``x``, and the weights that it starts from."""

@@ -27,4 +27,7 @@ def condition(x: Array, fs: float, model_fs: float) -> Array:
     y /= np.ptp(y) or 1.0
     y = highpass(y, model_fs, 0.5)
     # Linear over a QRS complex, logarithmic over an artefact many times its size.
-    return 3 * np.arcsinh(y.astype(np.float32) / (3 * local_scale(y, model_fs, 2e-5)))[:, None]
+    scaled = 3 * local_scale(y, model_fs, 2e-5)
+    np.arcsinh(np.divide(y, scaled, out=scaled, dtype=np.float32), out=scaled)
+    scaled *= 3
+    return scaled[:, None]

@@ -42,20 +42,20 @@ class Network:
         self._layers = {name: _Layer(arrays[f"{name}.weight"], arrays[f"{name}.bias"]) for name in names}
         self._depth = sum(name.startswith("down.") for name in names)
         self._stride = self._layers["stem"].taps // 3
-        self._grid = self._stride << self._depth
+        self.grid = self._stride << self._depth
         self._n_out = self._layers["head"].n_out // self._stride
         # Four three-tap layers at every level, and one cell for the phase, bound what an output can see.
-        self._reach = 9 * self._grid
+        self.reach = 9 * self.grid
 
     def __call__(self, x: Array) -> Array:
         out = np.empty((len(x), self._n_out), dtype=np.float32)
-        return fill_in_blocks(out, lambda a, b: self._run(x[a:b]), block=_BLOCK, margin=self._reach, grid=self._grid)
+        return fill_in_blocks(out, lambda a, b: self._run(x[a:b]), block=_BLOCK, margin=self.reach, grid=self.grid)
 
     def _residual(self, name: str, h: Array) -> Array:
         return self._layers[f"{name}.second"](self._layers[f"{name}.first"](h, rectify=True), plus=h)
 
     def _run(self, x: Array) -> Array:
-        length = max(TILE_ROWS, -(-len(x) // self._grid)) * self._grid
+        length = max(TILE_ROWS, -(-len(x) // self.grid)) * self.grid
         h = np.zeros(length * x.shape[1] + 2 * GUARD, dtype=np.float32)
         h[GUARD : GUARD + x.size] = x.ravel()
         h = self._layers["stem"](h, self._stride)

@@ -17,6 +17,9 @@ from skecg.dsp._mains import without_hum
 
 _STRIP_SECONDS, _SHORTEST_SECONDS = 10.0, 4.0
 _STRIPS_A_PIECE, _MOST_PIECES = 4, 150
+# A pair is as long as the records are, up to this, so that its noise comes and goes as theirs does.
+_STRIPS_A_PAIR = 12
+_TOTAL_STRIPS, _FEWEST_PAIRS = 100, 6
 _LEAST_LIKENESS = 0.85
 # Input with less noise than this is taken to have none worth tuning against.
 _NOISELESS_DB = 22.0
@@ -45,10 +48,8 @@ def _survey(X: Any, fs: float, rng: np.random.Generator) -> tuple[Array, Array, 
         for start in range(0, len(x) - size + 1, size):
             strip, own = slice(start, start + size), likeness[(peaks >= start) & (peaks < start + size)]
             has_beats = len(own) >= max(2, 0.4 * size / fs) and np.median(own) > _LEAST_LIKENESS
-            noise = x[strip] - ecg[strip]
-            rows.append(
-                (ecg[strip], noise - noise.mean(), record, _decibels(ecg[strip], hard[strip]) if has_beats else -np.inf)
-            )
+            level = _decibels(ecg[strip], hard[strip]) if has_beats else -np.inf
+            rows.append((ecg[strip], x[strip] - ecg[strip], record, level))
     if len(rows) < 2:
         raise ValueError(
             f"Tuning without clean signals needs at least {2 * _SHORTEST_SECONDS:g} s of ECG without gaps."
@@ -57,20 +58,37 @@ def _survey(X: Any, fs: float, rng: np.random.Generator) -> tuple[Array, Array, 
     return ecgs, noises, owners, levels
 
 
+def _joined(strips: Array, fs: float) -> Array:
+    """End to end, each moved to the level at which the last one ends, so that a join is no step."""
+    edge = max(1, round(0.2 * fs))
+    steps = strips[:-1, -edge:].mean(axis=1) - strips[1:, :edge].mean(axis=1)
+    # Strips that were neighbours, or hold no wander, differ only by chance.
+    steps[np.abs(steps) < 2 * strips[1:, :edge].std(axis=1)] = 0
+    x = (strips + np.append(0, np.cumsum(steps))[:, None]).ravel()
+    return x - x.mean()
+
+
+def _spread_over(strips: Array, count: int, rng: np.random.Generator) -> Array:
+    """``count`` of a record's strips, in runs drawn from all over it."""
+    runs = np.array_split(strips, -(-len(strips) // _STRIPS_A_PIECE))
+    return np.resize(np.concatenate([runs[i] for i in rng.permutation(len(runs))]), count)
+
+
 def make_pairs(
     X: Any,
     *,
     fs: float,
     noise: str | Sequence[str] | None = None,
     least_snr: float = 8.0,
-    n_pairs: int = 96,
+    n_pairs: int | None = None,
     random_state: Seed = None,
 ) -> tuple[Array, Array, Array]:
     """Build a denoising set from recordings that have no clean version; :func:`tune` does this when given no ``y``.
 
-    :class:`~skecg.denoising.AutoDenoiser` splits strips of 10 s into ECG and noise. The ECG of each record's cleanest
-    third is the truth. To it is added the noise of other strips, drawn from all the input at its own size, so that the
-    pairs are as noisy as the recordings. If those have next to no noise, synthetic noise at 0 to 18 dB stands in.
+    :class:`~skecg.denoising.AutoDenoiser` splits strips of 10 s into ECG and noise. The ECG of a record's cleanest
+    third, joined to up to two minutes, is a truth. To it is added the noise of some record, at its own size and from
+    all over that record, so that the pairs are as noisy and as changeable as the recordings. If those have next to no
+    noise, synthetic noise at 0 to 18 dB stands in.
 
     Parameters
     ----------
@@ -82,8 +100,8 @@ def make_pairs(
         Use these kinds of :func:`~skecg.datasets.make_noise`, in turn, and not the recordings' own noise.
     least_snr : float
         A strip is too noisy to give a truth below this estimated SNR in dB, wander and hum aside.
-    n_pairs : int
-        Number of pairs.
+    n_pairs : int, optional
+        Number of pairs; by default enough for some 17 minutes in all.
     random_state : int, Generator or None
         Seed.
 
@@ -91,7 +109,7 @@ def make_pairs(
     -------
     noisy, clean : arrays of shape (n_pairs, n_times)
     groups : array of shape (n_pairs,)
-        The record that each truth came from; or, if that is always the same, a negative number for each strip.
+        The record that each truth came from; or, if that is always the same, a negative number for each part of it.
 
     Raises
     ------
@@ -99,7 +117,6 @@ def make_pairs(
         If nothing is clean enough to use.
     """
     fs, rng = check_fs(fs), np.random.default_rng(random_state)
-    check_integer("n_pairs", n_pairs, 2)
     check_number("least_snr", least_snr, -np.inf)
     ecgs, noises, owners, levels = _survey(X, fs, rng)
     truths = []
@@ -113,19 +130,27 @@ def make_pairs(
             f"Nothing is clean enough to tune against: that takes two strips with an SNR of {least_snr:g} dB, and "
             f"{best_seen}. Add a quieter recording from the same device, pass clean signals as y, or use AutoDenoiser."
         )
-    sizes = np.array(
-        [np.median(ecgs[[t for t in truths if owners[t] == o] or owners == o].std(axis=1)) for o in owners]
-    )
-    chosen = np.resize(rng.permutation(truths), n_pairs)
-    if noise is None and np.quantile([_decibels(e, n) for e, n in zip(ecgs, noises)], 0.1) < _NOISELESS_DB:
-        donors = np.resize(rng.permutation(len(noises)), n_pairs)
-        donors[donors == chosen] = (donors[donors == chosen] + 1) % len(noises)
-        added = (
-            noises[donors] * (rng.choice([-1, 1], n_pairs) * sizes[chosen] / np.maximum(sizes[donors], 1e-300))[:, None]
-        )
-    else:
-        kinds = np.resize(_MODEL_NOISES if noise is None else noise, n_pairs)
-        added = np.array([make_noise(str(kind), ecgs.shape[1], fs=fs, random_state=rng) for kind in kinds])
-        added *= (sizes[chosen] * 10 ** (-rng.uniform(0, 18, n_pairs) / 20))[:, None]
-    groups = owners[chosen] if len(set(owners[chosen])) > 1 else -1 - chosen
-    return ecgs[chosen] + added, ecgs[chosen], groups
+    sources = {int(o): np.array([t for t in truths if owners[t] == o]) for o in np.unique(owners[truths])}
+    if len(sources) == 1:
+        sources = {-1 - i: part for i, part in enumerate(np.array_split(np.sort(truths), min(3, len(truths))))}
+    donors = [np.flatnonzero(owners == record) for record in rng.permutation(np.unique(owners))]
+    count = min(_STRIPS_A_PAIR, int(np.median(list(map(len, donors)))))
+    total = max(_FEWEST_PAIRS, _TOTAL_STRIPS // count) if n_pairs is None else check_integer("n_pairs", n_pairs, 2)
+    groups = np.resize(rng.permutation(list(sources)), total)
+    synthetic = noise is not None or np.quantile([_decibels(e, n) for e, n in zip(ecgs, noises)], 0.1) >= _NOISELESS_DB
+    kinds = np.resize(_MODEL_NOISES if noise is None else noise, total)
+    fade = np.minimum(1, np.minimum(np.arange(ecgs.shape[1]), np.arange(ecgs.shape[1])[::-1]) / (0.02 * fs))
+    pairs = []
+    for index, group in enumerate(groups):
+        clean = (ecgs[np.resize(rng.permutation(sources[group]), count)] * fade).ravel()
+        if synthetic:
+            size = 10 ** (-rng.uniform(0, 18) / 20)
+            added = size * make_noise(str(kinds[index]), len(clean), fs=fs, random_state=rng)
+        else:
+            donor = donors[index % len(donors)]
+            size = ecgs[donor[np.argmax(levels[donor])]].std() or np.inf
+            # Backwards, so that what the denoiser took from a beat is never given back to the same beat.
+            added = _joined(noises[_spread_over(donor, count, rng)], fs)[::-1] * rng.choice([-1, 1]) / size
+        pairs.append((clean + added * clean.std(), clean))
+    noisy, clean = map(np.array, zip(*pairs))
+    return noisy, clean, groups

@@ -4,7 +4,7 @@ import pytest
 import skecg
 from benchmarks import delineation
 from skecg.datasets import add_noise, simulate_ecg
-from skecg.delineation import WindowDelineator
+from skecg.delineation import WindowDelineator, _neural
 
 COLUMNS = ["p_on", "p_peak", "p_off", "qrs_on", "q_peak", "r_peak", "s_peak", "qrs_off", "t_on", "t_peak", "t_off"]
 
@@ -32,6 +32,13 @@ def test_points_are_in_order_and_polarity_does_not_matter(seed):
     points = table.to_numpy(float, na_value=np.nan).ravel()
     assert np.all(np.diff(points[~np.isnan(points)]) >= 0)
     assert skecg.delineate(-1000 * x, 250, record.beats).equals(table)
+
+
+def test_blocks_leave_no_trace(monkeypatch):
+    record = simulate_ecg(120, fs=200, ventricular=0.1, pauses=[(50, 58)], random_state=0)
+    whole = skecg.delineate(record)
+    monkeypatch.setattr(_neural, "_BEATS_A_BLOCK", 15)
+    assert skecg.delineate(record).equals(whole)
 
 
 def test_absent_waves_are_missing(ecg):

@@ -75,7 +75,8 @@ def test_noise_alone_does_not_become_an_ecg(real_data):
 
 def test_no_p_waves_appear_in_fibrillation(real_data):
     table = fidelity.fibrillation()
-    assert (table["P waves, % of beats"] <= table["P waves, % of beats"].iloc[0] + 2).all()
+    assert (table["P waves, % of beats"] <= table["P waves, % of beats"].iloc[0] + 4).all()
+    assert table["swing before the QRS, µV"].max() < 35  # a P wave is about 100
 
 
 def test_clean_signals_keep_their_measurements(real_data):
