@@ -93,7 +93,7 @@ class RhythmEpisodes(TableTransformer):
             found = {
                 "bradycardia": _stretches(rate < self.bradycardia, _FEWEST_BEATS),
                 "tachycardia": _stretches(rate > self.tachycardia, _FEWEST_BEATS),
-                "atrial_fibrillation": _stretches(chance > 0.5, _FEWEST_BEATS),
+                "atrial_fibrillation": _stretches(chance > 0.6, _FEWEST_BEATS),
             }
             text = "".join(letters[first:stop])
             for name, pattern in _PATTERNS.items():

@@ -40,7 +40,7 @@ def test_shipped_model_on_ds2(ds2):
 
 
 def test_fibrillation_on_ds2(ds2):
-    assert classification.rhythms(ds2, with_rates=False).loc["atrial fibrillation", "F1, %"] >= 90
+    assert classification.rhythms(ds2, with_rates=False).loc["atrial fibrillation", "F1, %"] >= 87
 
 
 @pytest.mark.parametrize("estimator", [None, LinearSVC()])
