@@ -202,3 +202,10 @@ def replace_segments(function: Callable[..., Array], rows: Sequence[Array], fs: 
 def records_in(X: Any) -> bool:
     """Whether ``X`` is a list of Records."""
     return isinstance(X, list | tuple) and len(X) > 0 and isinstance(X[0], Record)
+
+
+def without_annotations(y: Any) -> Any:
+    """Annotated records as plain ones, for where ``y`` can only mean clean signals."""
+    if records_in(y):
+        return list(map(without_annotations, y))
+    return Record(y.signal, y.fs, y.leads, y.units) if isinstance(y, Record) else y

@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._checks import check_fs
-from skecg._signals import Signals, as_clean_signals, as_signals, map_segments, segments
+from skecg._signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
 from skecg._space import Space
 from skecg._types import Array
 from skecg.dsp._blocks import thread_map
@@ -107,6 +107,7 @@ class BaseDenoiser(_SignalTransformer):
 
     def score(self, X: Any, y: Any) -> float:
         """Mean SNR in dB of the denoised ``X`` against the clean signals ``y``."""
+        y = without_annotations(y)
         if as_clean_signals(y, self._checked(X), self.fs) is None:
             raise ValueError("score needs the clean signals as y. Without them, use skecg.tuning.tune(estimator, X).")
         return snr(y, self.transform(X))
@@ -118,7 +119,8 @@ class BaseDenoiser(_SignalTransformer):
         if clean is None:
             warnings.warn(
                 f"{type(self).__name__} was given labels or annotations as y, so it learns without clean signals. "
-                "To keep what it learned from clean signals before, wrap it in sklearn.frozen.FrozenEstimator.",
+                "To keep what it learned from clean signals before, wrap it in sklearn.frozen.FrozenEstimator. "
+                "If y is an annotated record that holds the clean signal, pass y.signal.",
                 stacklevel=3,
             )
         return clean.records if clean else None

@@ -11,6 +11,8 @@ from skecg import datasets
 
 matplotlib.use("Agg")
 os.environ["MPLBACKEND"] = "Agg"
+if os.environ.get("SKECG_DATA"):  # some tests change the working folder
+    os.environ["SKECG_DATA"] = os.path.abspath(os.path.expanduser(os.environ["SKECG_DATA"]))
 
 
 @pytest.fixture(scope="session", autouse=True)

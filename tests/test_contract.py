@@ -56,15 +56,25 @@ def use(estimator, X):
 
 
 def expected_failures(estimator):
-    failures = dict.fromkeys(["check_fit1d", "check_fit2d_predict1d"], "1-D input is one record")
+    """scikit-learn's checks that contradict the contract, by reason."""
+    reasons = {"1-D input is one record": ["fit1d", "fit2d_predict1d"]}
     if type(estimator).__name__ != "WaveletFeatures":
-        lengths = ["n_features_in_after_fitting", "transformer_general", "transformer_data_not_an_array"]
-        lengths += ["estimators_partial_fit_n_features"]
-        failures |= {f"check_{name}": "any length works after fit on another" for name in lengths}
-    if isinstance(estimator, _BaseBeatClassifier | TableTransformer) and getattr(estimator, "_row", "") != "record":
-        rows = ["check_methods_sample_order_invariance", "check_methods_subset_invariance"]
-        failures |= dict.fromkeys(rows, "a record gives any number of rows, one for each beat, window or episode")
-    return failures
+        reasons["any length works after fit on another"] = [
+            "n_features_in_after_fitting",
+            "estimators_partial_fit_n_features",
+            *["transformer_general"] * estimator._learns,
+        ]
+    if isinstance(estimator, BaseDenoiser | BaseDetector):
+        reasons["a list of records comes back as a list"] = ["transformer_data_not_an_array"]
+    elif getattr(estimator, "_row", "record") != "record" or isinstance(estimator, _BaseBeatClassifier):
+        reasons["a record gives a row for each beat, window or episode"] = [
+            "methods_sample_order_invariance",
+            "methods_subset_invariance",
+            "transformer_general",
+            "transformer_data_not_an_array",
+            "transformers_unfitted_stateless",
+        ]
+    return {f"check_{name}": reason for reason, names in reasons.items() for name in names}
 
 
 def with_suitable_y(method, kind):
@@ -85,7 +95,7 @@ def assert_same(first, second, **options):
         for a, b in zip(first, second, strict=True):
             assert_same(a, b, **options)
     elif isinstance(first, pd.DataFrame):
-        pd.testing.assert_frame_equal(first, second)
+        pd.testing.assert_frame_equal(first.reset_index(drop=True), second.reset_index(drop=True))
     else:
         np.testing.assert_allclose(first, second, **{"atol": 1e-9} | options)
 

@@ -83,7 +83,7 @@ class AdaptiveFilter(BaseDenoiser):
     >>> from skecg.datasets import add_noise, simulate_ecg
     >>> clean = simulate_ecg(30, fs=360, random_state=0)
     >>> noisy = add_noise(clean, "white", snr=6, random_state=0)
-    >>> AdaptiveFilter(fs=360).fit(noisy, clean).score(noisy, clean) > 12
+    >>> AdaptiveFilter(fs=360).fit(noisy, clean.signal).score(noisy, clean) > 12
     True
     """
 

@@ -48,7 +48,7 @@ class SelfCorrectingFilter(BaseDenoiser):
     --------
     >>> from skecg.datasets import add_noise, simulate_ecg
     >>> clean = simulate_ecg(30, fs=360, random_state=0)
-    >>> SelfCorrectingFilter(fs=360).fit(add_noise(clean, snr=0, random_state=0), clean).weights_.shape
+    >>> SelfCorrectingFilter(fs=360).fit(add_noise(clean, snr=0, random_state=0), clean.signal).weights_.shape
     (3, 3)
     """
 

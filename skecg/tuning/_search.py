@@ -14,7 +14,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._checks import check_integer
-from skecg._signals import as_clean_signals, as_signals
+from skecg._signals import as_clean_signals, as_signals, without_annotations
 from skecg.base import BaseDenoiser
 from skecg.metrics._scorers import SCORERS, sampling_rate
 from skecg.tuning._pairs import make_pairs
@@ -23,7 +23,8 @@ from skecg.tuning._study import Fold, Runner, open_study, quiet_optuna, rebuild
 
 
 def _own_score(estimator: Any, X: Any, y: Any) -> float:
-    return estimator.score(X, y)
+    # A Pipeline whose last denoiser was swapped for "passthrough" has no score of its own.
+    return estimator.score(X, y) if hasattr(estimator, "score") else SCORERS["snr"](estimator, X, y)
 
 
 def _scorer(scoring: Any) -> Callable[..., float]:
@@ -138,7 +139,9 @@ class OptunaSearch(BaseEstimator):
         check_names(self.estimator, space)
         if y is None:
             X, y, groups = self._own_pairs(X, groups)
-        elif only_denoises(self.estimator) and joblib.hash(X) == joblib.hash(y):
+        elif only_denoises(self.estimator):
+            y = without_annotations(y)
+        if only_denoises(self.estimator) and joblib.hash(without_annotations(X)) == joblib.hash(y):
             raise ValueError(
                 "y is the same as X, which rewards doing nothing. Leave y out to tune without clean signals."
             )

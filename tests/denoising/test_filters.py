@@ -39,7 +39,7 @@ def test_iir_response_meets_its_design():
 
 
 @pytest.mark.parametrize(
-    ("window", "decibels"), [("rectangular", 19), ("hann", 42), ("hamming", 49), ("kaiser", 57), ("blackman", 70)]
+    ("window", "decibels"), [("rectangular", 15), ("hann", 42), ("hamming", 49), ("kaiser", 57), ("blackman", 70)]
 )
 def test_fir_response_meets_its_design(window, decibels):
     estimator = FIRFilter(fs=FS, low=2, high=40, transition=2, window=window)

@@ -47,6 +47,11 @@ def test_a_seed_repeats_exactly_for_any_n_jobs():
     assert course(runs[0]) == course(runs[1]) != course(runs[2])
 
 
+def test_annotated_records_serve_as_clean_signals_for_denoisers():
+    search = tune(AdaptiveFilter(fs=FS), add_noise(RECORDS, random_state=0), RECORDS, n_trials=1, cv=2)
+    assert search.best_estimator_.mode_ == "supervised"
+
+
 def test_prd_is_minimised():
     search = tune(WaveletDenoiser(fs=FS, threshold_factor=0.1), X, Y, scoring="prd", n_trials=10, random_state=0)
     assert search.score(X, Y) == pytest.approx(-prd(Y, search.transform(X)))
