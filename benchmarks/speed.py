@@ -99,13 +99,12 @@ def races(x: np.ndarray) -> pd.DataFrame:
 
 def kernels(x: np.ndarray) -> pd.DataFrame:
     """On one core. The limits are what BLAS and a copy of one block reach in the same run."""
-    square, large, part = np.ones((768, 768)), np.ones(1 << 15), x[: 1 << 15]
-    single, target = square.astype(np.float32), np.empty_like(large)
+    square, block, part = np.ones((768, 768)), np.ones(1 << 15), x[: 1 << 15]
+    single, target = square.astype(np.float32), np.empty_like(block)
     with threadpool_limits(1):
-        double_time, single_time, copy_time = best_times(
-            lambda: square @ square, lambda: single @ single, lambda: np.copyto(target, large)
-        )
-    double, float32, memory = 768**3 / double_time, 768**3 / single_time, 2 * large.nbytes / copy_time
+        double_time, single_time = best_times(lambda: square @ square, lambda: single @ single, rounds=12)
+    (copy_time,) = best_times(lambda: np.copyto(target, block), rounds=50)
+    double, float32, memory = 768**3 / double_time, 768**3 / single_time, 2 * block.nbytes / copy_time
     network, inputs = _network.load_network("refiner"), np.ones((len(part), 11), np.float32)
     strides = {"stem": 4, "head": 4, "middle.0": 128, "middle.1": 128}
     work = sum(
