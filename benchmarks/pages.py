@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skecg._atomic import staged
+from skecg._core.atomic import staged
 
 DOCS = Path(__file__).parent.parent / "docs"
 

@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.datasets import DS1, DS2, AnnotatedRecord, add_noise, load_mitdb
 from skecg.dsp._iir import highpass
+from skecg.dsp._types import Array
 from skecg.metrics import snr
 
 FS = 360

@@ -14,7 +14,7 @@ from benchmarks import protocol
 from benchmarks.pages import publish
 from benchmarks.protocol import FS
 from skecg import denoising, detection
-from skecg._starter import starter_pipeline
+from skecg.cli._starter import starter_pipeline
 from skecg.dsp import _fir, _iir, _network, _non_local, _resample
 from skecg.tuning import tune
 

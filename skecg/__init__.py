@@ -6,12 +6,15 @@ A research tool, not a medical device.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from skecg._core.moved import forward_old_modules as _forward_old_modules
+
 __version__ = "0.1.0"
+_forward_old_modules()
 
 # Everything loads on first use, so that importing skecg, or asking a command for help, costs next to nothing.
 _HOMES = {
     "Analysis": "_analysis",
-    "Record": "_record",
+    "Record": "_core.record",
     "analyze": "_functions",
     "clean": "_functions",
     "delineate": "_functions",
@@ -39,8 +42,8 @@ __all__ = ["Analysis", "Record", "analyze", "clean", "delineate", "find_beats", 
 
 if TYPE_CHECKING:
     from skecg._analysis import Analysis
+    from skecg._core.record import Record
     from skecg._functions import analyze, clean, delineate, find_beats, label_beats
-    from skecg._record import Record
     from skecg.io import read
 
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg._record import BEAT_CLASSES, Record
-from skecg._signals import as_signals
-from skecg._tables import Beats
-from skecg._types import Array
+from skecg._core.record import BEAT_CLASSES, Record
+from skecg._core.signals import as_signals
 from skecg.classification import RhythmEpisodes
+from skecg.classification._labelling import beat_labels
 from skecg.delineation import NeuralDelineator
 from skecg.denoising import AutoDenoiser
 from skecg.detection import NeuralDetector
 from skecg.detection._fusion import fuse_leads
+from skecg.detection._tables import Beats
+from skecg.dsp._types import Array
 from skecg.features._hrv import record_hrv, trusted_intervals
 from skecg.features._intervals import beat_intervals
-from skecg.features._labelling import beat_labels
 from skecg.features._quality import window_quality
 
 

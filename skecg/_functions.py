@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from skecg._checks import check_fs
-from skecg._signals import as_signals, records_in
+from skecg._core.checks import check_fs
+from skecg._core.signals import as_signals, records_in
 
 
 def _apply(job: Callable[..., Any], x: Any, fs: float | None, n_jobs: int | None, peaks: Any = None) -> Any:

@@ -8,11 +8,11 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._checks import check_fs
-from skecg._signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
-from skecg._space import Space
-from skecg._types import Array
+from skecg._core.checks import check_fs
+from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
+from skecg._core.space import Space
 from skecg.dsp._blocks import thread_map
+from skecg.dsp._types import Array
 from skecg.metrics._signal import snr
 
 __all__ = ["BaseDenoiser", "BaseECGEstimator"]

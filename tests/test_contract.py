@@ -16,11 +16,11 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skecg
 from skecg import Record
-from skecg._tables import TableTransformer
 from skecg.base import BaseDenoiser, BaseECGEstimator
 from skecg.classification._beats import _BaseBeatClassifier
 from skecg.datasets import add_noise, simulate_ecg
 from skecg.detection import BaseDetector
+from skecg.detection._tables import TableTransformer
 from skecg.tuning import Choice
 from skecg.tuning._spaces import draw
 

@@ -8,15 +8,16 @@ import torch
 from sklearn.metrics import f1_score
 
 from skecg import clean
-from skecg._record import BEAT_CLASSES
-from skecg._tables import Beats
-from skecg._types import Array
+from skecg._core.record import BEAT_CLASSES
+from skecg._models.classifier import run_perceptrons
+from skecg._models.network import WEIGHTS_FOLDER
+from skecg.classification._labelling import beat_features
 from skecg.datasets import DS1, load_mitdb
+from skecg.detection._tables import Beats
 from skecg.dsp._iir import highpass
-from skecg.dsp._network import WEIGHTS_FOLDER
 from skecg.dsp._resample import resample
 from skecg.dsp._running import running_mean, span_mask
-from skecg.features._labelling import beat_features, run_perceptrons
+from skecg.dsp._types import Array
 from training.loop import CHECKPOINTS
 from training.material import FS, Material
 from training.rhythms import spliced

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from skecg import clean
-from skecg.dsp._conditioning import DELINEATOR_FS, condition
+from skecg._models.conditioning import condition
+from skecg._models.delineator import DELINEATOR_FS
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._running import span_mask

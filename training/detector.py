@@ -6,7 +6,8 @@ import numpy as np
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from skecg.dsp._conditioning import DETECTOR_FS, condition
+from skecg._models.conditioning import condition
+from skecg._models.detector import DETECTOR_FS
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._running import span_mask

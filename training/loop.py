@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from skecg._atomic import staged
-from skecg._types import Array
-from skecg.dsp._network import WEIGHTS_FOLDER
+from skecg._core.atomic import staged
+from skecg._models.network import WEIGHTS_FOLDER
+from skecg.dsp._types import Array
 from training.material import Material
 from training.unet import UNet, export
 

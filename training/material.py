@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.datasets import (
     DS1,
     LUDB_TRAIN,
@@ -19,6 +18,7 @@ from skecg.datasets import (
 from skecg.datasets._noise import shaped_noise, slow_noise, unit_variance
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._resample import resample
+from skecg.dsp._types import Array
 
 FS = 360
 # Patients set aside from the training side, for choosing designs and thresholds.

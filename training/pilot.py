@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from skecg._types import Array
-from skecg.denoising._network_inputs import LEAST_HUM, pilot_estimate, pilot_inputs
+from skecg._models.denoiser import LEAST_HUM, pilot_estimate, pilot_inputs
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
+from skecg.dsp._types import Array
 from training.loop import Example, train
 from training.material import FS, Material
 from training.unet import UNet

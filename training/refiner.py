@@ -3,9 +3,9 @@
 import numpy as np
 from torch import Tensor
 
-from skecg.denoising._network_inputs import pilot_estimate, pilot_inputs, refined_estimate, refiner_inputs
+from skecg._models.denoiser import pilot_estimate, pilot_inputs, refined_estimate, refiner_inputs
+from skecg._models.network import load_network
 from skecg.detection import NeuralDetector
-from skecg.dsp._network import load_network
 from training.loop import Example, train
 from training.material import FS, Material
 from training.pilot import decibel_loss, noisy_and_clean

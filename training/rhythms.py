@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.datasets._noise import shaped_noise
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
+from skecg.dsp._types import Array
 from training.material import FS, log_uniform
 
 _BEFORE, _JOIN, _AFTER = int(0.33 * FS), int(0.27 * FS), int(0.5 * FS)

@@ -1,4 +1,4 @@
-"""The one network architecture, in PyTorch. ``skecg/dsp/_network.py`` runs its exported weights."""
+"""The one network architecture, in PyTorch. ``skecg/_models/network.py`` runs its exported weights."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from skecg._atomic import staged
+from skecg._core.atomic import staged
 
 
 def _conv(n_in: int, n_out: int, taps: int, stride: int = 1) -> nn.Conv2d:

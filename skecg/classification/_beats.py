@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skecg._annotations import as_annotations
-from skecg._checks import check_choice
-from skecg._record import BEAT_CLASSES
-from skecg._space import Choice, Space
-from skecg._tables import BeatEstimator, Beats
-from skecg._types import Array
-from skecg.features._labelling import beat_features, class_chances, likeliest, with_unreadable
+from skecg._core.annotations import as_annotations
+from skecg._core.checks import check_choice
+from skecg._core.record import BEAT_CLASSES
+from skecg._core.space import Choice, Space
+from skecg.classification._labelling import beat_features, class_chances, likeliest, with_unreadable
+from skecg.detection._tables import BeatEstimator, Beats
+from skecg.dsp._types import Array
 from skecg.metrics import beat_confusion, class_scores
 
 

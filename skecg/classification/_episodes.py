@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from skecg._checks import check_number
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
+from skecg._core.checks import check_number
+from skecg.classification._labelling import beat_labels, model_chances
+from skecg.detection._tables import Beats, TableTransformer
 from skecg.dsp._running import running_mean, running_quantile, runs
+from skecg.dsp._types import Array
 from skecg.features._hrv import trusted_intervals
-from skecg.features._labelling import beat_labels, model_chances
 from skecg.features._rr import shifted
 
 # Over the beats' letters: V is ventricular, n any other readable beat, and a space breaks a pattern.

@@ -13,9 +13,9 @@ from tqdm import tqdm
 
 import skecg
 from skecg import io
-from skecg._atomic import check_target
-from skecg._batch import Job, Task, find_recordings, output_paths, run_tasks, workers
-from skecg._record import Record
+from skecg._core.atomic import check_target
+from skecg._core.record import Record
+from skecg.cli._batch import Job, Task, find_recordings, output_paths, run_tasks, workers
 from skecg.cli._output import complain, explain, say
 
 _READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable")
@@ -115,7 +115,7 @@ def _references(recordings: dict[Path, Path], clean: Path) -> list[Path]:
 
 
 def _tune(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
-    from skecg._starter import starter_pipeline
+    from skecg.cli._starter import starter_pipeline
     from skecg.tuning import tune
 
     recordings = find_recordings(options.inputs, options.clean)
@@ -146,7 +146,7 @@ def _tune(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> in
 def run(options: Namespace) -> int:
     """Carry out the parsed command."""
     if options.command == "demo":
-        from skecg._demo import run_demo
+        from skecg.cli._demo import run_demo
 
         result = run_demo(options.output, options.trials, options.seed, partial(say, as_json=options.json))
         say(f"Saved {options.output}", result, options.json)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from skecg._checks import check_choice, check_fs, check_integer, check_number
-from skecg._types import Array, Seed
+from skecg._core.checks import check_choice, check_fs, check_integer, check_number
 from skecg.datasets._physionet import NOISE_FS, RECORDED_NOISES, load_noise
 from skecg.dsp._resample import resample
+from skecg.dsp._types import Array, Seed
 
 Generator = np.random.Generator
 

@@ -1,4 +1,4 @@
-"""The MIT-BIH Arrhythmia, MIT-BIH Noise Stress Test and Lobachevsky University databases."""
+"""Databases whose beats, rhythms or waves are marked along time, and recorded noise."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -6,27 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_choice
-from skecg._record import CLASS_OF_SYMBOL, AnnotatedRecord, Record
-from skecg._types import Array
-from skecg.datasets._fetch import locate
+from skecg._core.checks import check_choice
+from skecg._core.record import CLASS_OF_SYMBOL, AnnotatedRecord, Record
+from skecg.datasets._catalogue import DS1, DS2, LUDB_TEST, LUDB_TRAIN, NOISE_STRESS, PACED
+from skecg.datasets._fetch import check_name, locate
+from skecg.dsp._types import Array
 from skecg.io import read
 
-
-def _names(*numbers: int) -> tuple[str, ...]:
-    return tuple(map(str, numbers))
-
-
-# fmt: off
-DS1 = _names(101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122,
-             124, 201, 203, 205, 207, 208, 209, 215, 220, 223, 230)
-DS2 = _names(100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210,
-             212, 213, 214, 219, 221, 222, 228, 231, 232, 233, 234)
-# fmt: on
-PACED = _names(102, 104, 107, 217)
-LUDB_TRAIN = _names(*range(1, 201, 2))
-LUDB_TEST = _names(*range(2, 201, 2))
-NOISE_STRESS = tuple(f"{name}e{level}" for name in (118, 119) for level in ("24", "18", "12", "06", "00", "_6"))
 RECORDED_NOISES = ("bw", "ma", "em")
 NOISE_FS = 360
 
@@ -42,14 +28,14 @@ def _fields(path: Path) -> dict[str, Any]:
     return vars(read(path.with_suffix(".hea")))
 
 
-def _with_beats(path: Path) -> AnnotatedRecord:
+def _with_beats(path: Path, extension: str = "atr", fields: dict[str, Any] | None = None) -> AnnotatedRecord:
     import wfdb
 
-    fields = _fields(path)
+    fields = fields or _fields(path)
     length = fields["signal"].shape[1]
-    notes = wfdb.rdann(str(path), "atr")
+    notes = wfdb.rdann(str(path), extension)
     symbols = np.array(notes.symbol)
-    is_beat = np.isin(symbols, list(CLASS_OF_SYMBOL))
+    is_beat = np.isin(symbols, list(CLASS_OF_SYMBOL)) & (notes.sample < length)
     changes = [(int(at), text.strip("(\0")) for at, text in zip(notes.sample, notes.aux_note) if text.startswith("(")]
     stops = [*(at for at, _ in changes[1:]), length]
     return AnnotatedRecord(
@@ -153,3 +139,100 @@ def load_ludb(name: str | int, *, download: bool = True) -> AnnotatedRecord:
     waves = waves.astype(dict.fromkeys(["onset", "peak", "offset"], "Int64"))
     beats = waves.peak[(waves.lead == "ii") & (waves.wave == "qrs")].to_numpy(np.int64)
     return AnnotatedRecord(**_fields(path), beats=beats, symbols=np.full(len(beats), "?"), waves=waves)
+
+
+def load_svdb(name: str | int, *, download: bool = True) -> AnnotatedRecord:
+    """A half-hour, two-lead record of the MIT-BIH Supraventricular Arrhythmia Database (Greenwald, 1990).
+
+    Parameters
+    ----------
+    name : str or int
+        From 800 to 894; see :func:`list_records`.
+    download : bool
+        As in :func:`load_mitdb`.
+
+    Returns
+    -------
+    AnnotatedRecord
+        At 128 Hz, in mV, with beats and their classes.
+    """
+    return _with_beats(_locate("svdb", check_name("svdb", name), ("atr",), download))
+
+
+def load_vfdb(name: str | int, *, download: bool = True) -> AnnotatedRecord:
+    """A 35-minute, two-lead record of the MIT-BIH Malignant Ventricular Ectopy Database (Greenwald, 1986).
+
+    Parameters
+    ----------
+    name : str or int
+        From 418 to 615; see :func:`list_records`.
+    download : bool
+        As in :func:`load_mitdb`.
+
+    Returns
+    -------
+    AnnotatedRecord
+        At 250 Hz, in mV, with ``rhythms`` but no beats. ``"VF"`` and ``"VFIB"`` are both ventricular fibrillation.
+    """
+    return _with_beats(_locate("vfdb", check_name("vfdb", name), ("atr",), download))
+
+
+def load_stdb(name: str | int, *, download: bool = True) -> AnnotatedRecord:
+    """A record of the MIT-BIH ST Change Database (Albrecht, 1983); most are exercise tests.
+
+    Parameters
+    ----------
+    name : str or int
+        From 300 to 327; see :func:`list_records`.
+    download : bool
+        As in :func:`load_mitdb`.
+
+    Returns
+    -------
+    AnnotatedRecord
+        At 360 Hz, in mV, with beats.
+    """
+    return _with_beats(_locate("stdb", check_name("stdb", name), ("atr",), download))
+
+
+def load_ltafdb(name: str | int, *, signal: bool = False, download: bool = True) -> AnnotatedRecord:
+    """The beats and rhythms of a day-long record of the Long Term AF Database (Petrutiu, Sahakian and Swiryn, 2007).
+
+    Parameters
+    ----------
+    name : str or int
+        Such as ``"00"`` or 101; see :func:`list_records`.
+    signal : bool
+        Also load the samples, about 40 MB. By default the signal is one long gap, which takes no memory.
+    download : bool
+        As in :func:`load_mitdb`.
+
+    Returns
+    -------
+    AnnotatedRecord
+        Two leads at 128 Hz.
+    """
+    import wfdb
+
+    name = check_name("ltafdb", str(name).zfill(2))
+    if signal:
+        return _with_beats(_locate("ltafdb", name, ("atr",), download))
+    path = locate("ltafdb", [f"{name}.hea", f"{name}.atr"], download) / name
+    header = wfdb.rdheader(str(path))
+    gap = np.broadcast_to(np.nan, (header.n_sig, header.sig_len))
+    return _with_beats(path, fields={"signal": gap, "fs": header.fs, "leads": header.sig_name, "name": name})
+
+
+def load_physiozoo(name: str, *, download: bool = True) -> AnnotatedRecord:
+    """One lead of a dog, rabbit or mouse in sinus rhythm, from PhysioZoo (Behar et al., 2018), with its beats.
+
+    Parameters
+    ----------
+    name : str
+        Such as ``"Dog_01"`` or ``"Mouse_24"``; see :func:`list_records`.
+    download : bool
+        As in :func:`load_mitdb`.
+    """
+    species = check_name("physiozoo", name).split("_")[0].lower()
+    files = [f"{name}.{extension}" for extension in ("hea", "dat", "qrs")]
+    return _with_beats(locate("physiozoo", files, download, f"wfdb_format/{species}/{name}/") / name, "qrs")

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_fs, check_integer, check_number
-from skecg._record import AnnotatedRecord, Record
-from skecg._signals import as_signals, map_segments, records_in
-from skecg._types import Array, Seed
+from skecg._core.checks import check_fs, check_integer, check_number
+from skecg._core.record import AnnotatedRecord, Record
+from skecg._core.signals import as_signals, map_segments, records_in
 from skecg.datasets._noise import make_noise
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
+from skecg.dsp._types import Array, Seed
 
 
 def add_noise(

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skecg._checks import check_choice, check_fs, check_number
-from skecg._record import AnnotatedRecord
-from skecg._types import Array, Seed
+from skecg._core.checks import check_choice, check_fs, check_number
+from skecg._core.record import AnnotatedRecord
 from skecg.dsp._running import span_mask
+from skecg.dsp._types import Array, Seed
 
 _RHYTHMS = {"sinus": "N", "afib": "AFIB", "bigeminy": "B", "trigeminy": "T"}
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
+from skecg.detection._tables import Beats, TableTransformer
+from skecg.dsp._types import Array
 
 
 class BaseDelineator(TableTransformer):

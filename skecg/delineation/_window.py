@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skecg._tables import Beats
-from skecg._types import Array
 from skecg.delineation._base import BaseDelineator, values_at
+from skecg.detection._tables import Beats
+from skecg.dsp._types import Array
 from skecg.dsp._waves import extremes
 
 # Start and end in sixtieths of the RR interval, and whether to take the maximum or the minimum.

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skecg._checks import check_choice, check_integer, check_number
-from skecg._signals import as_signals, has_gaps, map_segments, paired, segments
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_integer, check_number
+from skecg._core.signals import as_signals, has_gaps, map_segments, paired, segments
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
 from skecg.denoising._recursion import ALGORITHMS, Recursion, Taps
 from skecg.dsp._compile import kernel_ready
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._mains import hum_phase
+from skecg.dsp._types import Array
 
 _Examples = list[tuple[list[Array], Array]]
 _HARMONICS = 3

@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 
-from skecg._checks import check_number
-from skecg._signals import replace_segments
-from skecg._space import Range, Space
-from skecg._types import Array
-from skecg.base import BaseDenoiser
-from skecg.denoising._fixed import mains_frequency
-from skecg.denoising._network_inputs import (
+from skecg._core.checks import check_number
+from skecg._core.signals import replace_segments
+from skecg._core.space import Range, Space
+from skecg._models.denoiser import (
     LEAST_HUM,
     MODEL_FS,
     WANDER_HZ,
@@ -19,13 +16,16 @@ from skecg.denoising._network_inputs import (
     refined_estimate,
     refiner_inputs,
 )
+from skecg._models.network import load_network
+from skecg.base import BaseDenoiser
+from skecg.denoising._fixed import mains_frequency
 from skecg.detection import NeuralDetector
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
-from skecg.dsp._network import load_network
 from skecg.dsp._resample import resample
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
+from skecg.dsp._types import Array
 
 _BLOCK_SECONDS = 960
 # Similar beats lie up to 30 s away, and the high-pass and both networks add to that.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from skecg._checks import check_choice, check_frequency, check_number
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_frequency, check_number
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.denoising._subband import SMOOTH_WAVELETS
 from skecg.detection import NeuralDetector
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._running import running_mean
+from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import Transform, keep_levels
 from skecg.dsp._wavelets import filter_bank, level_below
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_band, check_choice, check_integer, check_number
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_band, check_choice, check_integer, check_number
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._iir import sos_filter
 from skecg.dsp._mains import alias, find_hum, notch
+from skecg.dsp._types import Array
 
 _FAMILIES = {"butterworth": "butter", "chebyshev": "cheby1", "elliptic": "ellip"}
 # SciPy's name for each window, and its transition width times its length, in units of fs.

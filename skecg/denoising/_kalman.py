@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from skecg._checks import check_choice, check_integer, check_number
-from skecg._space import Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_integer, check_number
+from skecg._core.space import Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import NeuralDetector
 from skecg.dsp._beats import beat_windows, unit_rows
@@ -12,6 +11,7 @@ from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._kalman import TABLE_SIZE, cardiac_phase, fit_gaussians, gaussian_sum, track
 from skecg.dsp._running import running_mean
+from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import white_sigma
 
 _BINS = 256

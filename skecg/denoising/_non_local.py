@@ -1,10 +1,10 @@
 """Non-local means."""
 
-from skecg._checks import check_choice, check_number
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_number
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.dsp._non_local import non_local_means
+from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import white_sigma
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._adaptive import IN_ORDER, NO_SUM, gradient_steps, least_squares_steps
+from skecg.dsp._types import Array
 
 ALGORITHMS = ("lms", "leaky_lms", "nlms", "leaky_nlms", "khiter_lnlms", "rls")
 _SETTLING_STEPS = 150_000

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_integer
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_integer
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.denoising._adaptive import Adaptation, AdaptiveFilter
+from skecg.dsp._types import Array
 from skecg.metrics import snr
 
 _LEAST_RISE_DB = 0.01

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_band
-from skecg._signals import segments
-from skecg._space import Choice, Space
-from skecg._types import Array
+from skecg._core.checks import check_band
+from skecg._core.signals import segments
+from skecg._core.space import Choice, Space
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import band_space
+from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import Transform, keep_levels
 from skecg.dsp._wavelets import MOST_LEVELS, check_transform, filter_bank, level_below
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_choice, check_integer, check_number
-from skecg._signals import segments
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_integer, check_number
+from skecg._core.signals import segments
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.dsp._thresholds import RULES, RULES_THAT_READ_COEFFICIENTS, SHAPES, SHRINKAGES, keep_rejected, rule_threshold
+from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import Transform
 from skecg.dsp._wavelets import DECOMPOSITIONS, Bands, check_transform, filter_bank, level_below
 

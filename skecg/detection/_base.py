@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from skecg._annotations import as_annotations
-from skecg._checks import check_number
-from skecg._signals import segments
-from skecg._types import Array
+from skecg._core.annotations import as_annotations
+from skecg._core.checks import check_number
+from skecg._core.memory import Memory
+from skecg._core.signals import segments
 from skecg.base import _SignalTransformer
 from skecg.detection._fusion import fuse_leads
 from skecg.dsp._beats import main_deflections
 from skecg.dsp._blocks import thread_map
-from skecg.dsp._mains import without_hum
+from skecg.dsp._types import Array
 from skecg.metrics._beats import beat_scores
 
 HUMAN_RATES = (20.0, 300.0)
@@ -36,7 +36,9 @@ class BaseDetector(_SignalTransformer):
         The leads of one record are combined into one list.
         """
         signals = self._begin_use(X)
-        found = iter(thread_map(self._lead_beats, [lead for record in signals.records for lead in record]))
+        pairs = list(zip(signals.records, signals.memories()))
+        jobs = [(record, lead, memory) for record, memory in pairs for lead in range(len(record))]
+        found = iter(thread_map(lambda job: self._lead_beats(*job), jobs))
         fs = self.fs / self._time_scale()
         return signals.per_record([fuse_leads(record, [next(found) for _ in record], fs) for record in signals.records])
 
@@ -69,11 +71,15 @@ class BaseDetector(_SignalTransformer):
         low, high = self.heart_rate_range
         return max(high / 200, low / 55) if high > HUMAN_RATES[1] else min(1.0, high / 100)
 
-    def _lead_beats(self, lead: Array) -> Array:
+    def _lead_beats(self, record: Array, index: int, memory: Memory) -> Array:
+        key = (type(self), repr(self.get_params()), index)
+        return memory.once(key, lambda: self._find_in_lead(record[index], index, memory))
+
+    def _find_in_lead(self, lead: Array, index: int, memory: Memory) -> Array:
         fs = self.fs / self._time_scale()
         found = [np.empty(0, dtype=np.int64)]
         for span, (raw,) in segments([lead], self.fs):
-            x = without_hum(raw, self.fs)
+            x = memory.hum(index, span, raw, self.fs).removed_from(raw)
             only_hum = x is not raw and np.ptp(x) < 1e-3 * np.ptp(raw)
             if len(x) >= _SHORTEST_SECONDS * fs and not only_hum:
                 rough = np.clip(np.round(self._detect(x, fs)).astype(np.int64), 0, len(x) - 1)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._beats import neighbour_likeness
 from skecg.dsp._running import running_quantile
+from skecg.dsp._types import Array
 
 _SAME_BEAT_SECONDS = 0.11
 _SILENT_SECONDS = 1.5

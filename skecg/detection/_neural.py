@@ -1,15 +1,12 @@
 """Beat detection by a small U-Net."""
 
-import numpy as np
-
-from skecg._checks import check_number
-from skecg._space import Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_number
+from skecg._core.memory import Memory
+from skecg._core.signals import Signals
+from skecg._core.space import Range, Space
+from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
 from skecg.detection._base import HUMAN_RATES, BaseDetector
-from skecg.dsp._beats import find_maxima
-from skecg.dsp._conditioning import DETECTOR_FS, condition
-from skecg.dsp._network import load_network
-from skecg.dsp._running import running_mean
+from skecg.dsp._types import Array
 
 
 class NeuralDetector(BaseDetector):
@@ -49,7 +46,9 @@ class NeuralDetector(BaseDetector):
         check_number("threshold", self.threshold, 0, 1)
 
     def _detect(self, x: Array, fs: float) -> Array:
-        logits = load_network("detector")(condition(x, fs, DETECTOR_FS))[:, 0]
-        # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
-        chance = running_mean(0.5 + 0.5 * np.tanh(0.5 * logits), round(0.03 * DETECTOR_FS))
-        return find_maxima(chance, self.threshold, 0.19 * DETECTOR_FS) * (fs / DETECTOR_FS)
+        return likely_beats(beat_chance(x, fs), self.threshold) * (fs / DETECTOR_FS)
+
+
+def default_beats(record: Array, fs: float, memory: Memory) -> Array:
+    """What :func:`skecg.find_beats` gives for ``record``, of shape (n_leads, n_times)."""
+    return memory.once("beats", lambda: NeuralDetector(fs=fs).predict(Signals([record], True, list, [memory])))

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from skecg._checks import check_band, check_choice, check_number
-from skecg._space import Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_band, check_choice, check_number
+from skecg._core.space import Range, Space
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
 from skecg.dsp._decision import adaptive_decision, is_heartbeat
 from skecg.dsp._iir import butterworth, sos_filter
 from skecg.dsp._resample import decimate
 from skecg.dsp._running import running_mean
+from skecg.dsp._types import Array
 
 _LEAST_CONTRAST = 4.0
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from skecg._checks import check_choice, check_number
-from skecg._space import Choice, Range, Space
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_number
+from skecg._core.space import Choice, Range, Space
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
 from skecg.dsp._decision import adaptive_decision, is_heartbeat
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._resample import resample
+from skecg.dsp._types import Array
 from skecg.dsp._wavelets import band_filter, filter_bank
 
 # Scales 2² and 2³ at this rate are Krishna's 2⁴ and 2⁵ at 500 Hz.

@@ -6,8 +6,8 @@ The input is flat, with ``hop`` channels interleaved, so that the taps of step i
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
 
 IN_ORDER = np.empty(0, dtype=np.int64)
 NO_SUM = np.empty(0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._types import Array
 
 
 def beat_windows(x: Array, peaks: Array, before: int, after: int, step: int = 1) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from skecg._types import Array
+from skecg.dsp._types import Array
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from skecg._types import Array
+from skecg.dsp._types import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
 
 # Six rows of sixteen sums fill twelve AVX2 registers, which leaves room for the weights.
 TILE_ROWS = 6

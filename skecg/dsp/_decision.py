@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._beats import beat_windows, neighbour_likeness
 from skecg.dsp._compile import kernel
 from skecg.dsp._running import running_quantile
+from skecg.dsp._types import Array
 
 
 @kernel

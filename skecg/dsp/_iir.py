@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._compile import ordered_kernel
+from skecg.dsp._types import Array
 
 _CHUNK = 2048
 _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])

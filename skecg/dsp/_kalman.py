@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
 
 TABLE_SIZE = 2048
 

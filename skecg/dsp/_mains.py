@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._iir import lowpass, settling_samples, sos_filter
+from skecg.dsp._types import Array
 
 _NOMINAL = (50.0, 60.0)
 _WINDOW_SECONDS = 4.0
@@ -13,6 +13,8 @@ _TOLERANCE_HZ = 0.6
 _LEAST_PROMINENCE = 12.0
 # Below this an aliased line cannot be told from the harmonics of a steady heartbeat.
 _LOWEST_HZ = 20.0
+# Hum with a smaller share of the power disturbs neither beats nor waves.
+_NOTICEABLE = 0.02
 
 
 def alias(frequency: float, fs: float) -> float:
@@ -46,21 +48,39 @@ def line_strength(frequencies: Array, power: Array, near: float) -> tuple[float,
     return float(centre), float(power[lobe].sum()), float(power[top] / floor)
 
 
-def find_hum(x: Array, fs: float, least_share: float = 0.0) -> tuple[float | None, list[float]]:
-    """The nominal mains frequency, or None, and the frequencies at which its harmonics stand out in ``x``.
+class Hum:
+    """The lines of mains hum that stand out in one lead."""
 
-    Lines weaker than ``least_share`` of the power above 1 Hz are passed over.
-    """
-    frequencies, power = hum_spectrum(x, fs)
-    least = least_share * power[frequencies > 1].sum()
-    best: tuple[float, float | None, list[float]] = (0.0, None, [])
-    for nominal in _NOMINAL:
-        lines = [line_strength(frequencies, power, alias(k * nominal, fs)) for k in (1, 2, 3, 4, 5)]
-        lines = [line for line in lines if line[2] > _LEAST_PROMINENCE and line[1] > least]
-        total = sum(line[1] for line in lines)
-        if total > best[0]:
-            best = total, nominal, sorted({line[0] for line in lines})
-    return best[1], best[2]
+    def __init__(self, x: Array, fs: float) -> None:
+        frequencies, power = hum_spectrum(x, fs)
+        self._fs, self._power = fs, power[frequencies > 1].sum()
+        self._lines = {
+            nominal: [line_strength(frequencies, power, alias(k * nominal, fs)) for k in (1, 2, 3, 4, 5)]
+            for nominal in _NOMINAL
+        }
+
+    def strongest(self, least_share: float = 0.0) -> tuple[float | None, list[float]]:
+        """The nominal mains frequency, or None, and the frequencies of its harmonics.
+
+        Lines weaker than ``least_share`` of the power above 1 Hz are passed over.
+        """
+        best: tuple[float, float | None, list[float]] = (0.0, None, [])
+        for nominal, lines in self._lines.items():
+            lines = [line for line in lines if line[2] > _LEAST_PROMINENCE and line[1] > least_share * self._power]
+            total = sum(line[1] for line in lines)
+            if total > best[0]:
+                best = total, nominal, sorted({line[0] for line in lines})
+        return best[1], best[2]
+
+    def removed_from(self, x: Array, least_share: float = _NOTICEABLE) -> Array:
+        """``x`` with those lines notched out; ``x`` itself where there are none."""
+        lines = self.strongest(least_share)[1]
+        return notch(x, self._fs, lines, 1.5) if lines else x
+
+
+def find_hum(x: Array, fs: float, least_share: float = 0.0) -> tuple[float | None, list[float]]:
+    """What :meth:`Hum.strongest` says of ``x``."""
+    return Hum(x, fs).strongest(least_share)
 
 
 def notch_sections(frequencies: Sequence[float], width: float, fs: float) -> Array:
@@ -94,10 +114,9 @@ def notch(x: Array, fs: float, frequencies: Sequence[float], width: float, *, ze
     return sos_filter(sos, x, zero_phase=zero_phase, ends=ends)
 
 
-def without_hum(x: Array, fs: float, least_share: float = 0.02) -> Array:
+def without_hum(x: Array, fs: float, least_share: float = _NOTICEABLE) -> Array:
     """``x`` with whatever mains hum it holds removed; ``x`` itself where there is none."""
-    lines = find_hum(x, fs, least_share)[1]
-    return notch(x, fs, lines, 1.5) if lines else x
+    return Hum(x, fs).removed_from(x, least_share)
 
 
 def hum_phase(x: Array, fs: float, frequency: float) -> Array:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
 
 
 @kernel

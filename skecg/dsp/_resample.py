@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._types import Array
 
 
 @lru_cache(maxsize=64)

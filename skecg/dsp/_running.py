@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._types import Array
 
 
 @kernel

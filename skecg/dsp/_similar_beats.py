@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
 
 NEIGHBOURS = 24
 REACH_SECONDS = 30.0

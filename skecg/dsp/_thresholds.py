@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_choice, check_number
-from skecg._types import Array
+from skecg.dsp._arguments import check_choice, check_number
 from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
 
 RULES = (
     "fixed",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._running import flat_runs, running_quantile, span_mask
+from skecg.dsp._types import Array
 from skecg.dsp._wavelets import Bands, noise_gains, reach, reconstruct, split_bands
 
 _BLOCK = 1 << 15

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_choice, check_integer
-from skecg._types import Array
+from skecg.dsp._arguments import check_choice, check_integer
 from skecg.dsp._compile import kernel
 from skecg.dsp._fir import add_convolution, convolve_valid
+from skecg.dsp._types import Array
 
 DECOMPOSITIONS = ("dwt", "swt", "dtcwt")
 MOST_LEVELS = 16

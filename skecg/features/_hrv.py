@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
+from skecg.detection._tables import Beats, TableTransformer
 from skecg.dsp._running import running_quantile
-from skecg.features._labelling import beat_labels
+from skecg.dsp._types import Array
 from skecg.features._quality import window_quality
 from skecg.features._rr import rr_intervals, shifted
 
@@ -105,6 +104,8 @@ def trusted_intervals(beats: Beats) -> Array:
 
 def record_hrv(beats: Beats) -> pd.Series:
     """The row of :class:`HeartRateVariability`."""
+    from skecg.classification._labelling import beat_labels  # late: the classifier reads this package's tables
+
     normal = beat_labels(beats) == "N"
     rr = beats.once(trusted_intervals if beats.given_labels is None else rr_intervals)
     nn = np.where(normal & shifted(normal, -1) & (rr < 20), rr, np.nan)

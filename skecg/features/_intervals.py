@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
 from skecg.delineation._base import values_at
-from skecg.delineation._neural import POINTS, lead_without_hum, wave_points
+from skecg.delineation._neural import POINTS, wave_points
+from skecg.detection._tables import Beats, TableTransformer
+from skecg.detection._views import lead_without_hum
+from skecg.dsp._types import Array
 from skecg.features._rr import rr_intervals
 
 _ST_SECONDS = 0.06

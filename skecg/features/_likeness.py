@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
-from skecg.delineation._neural import conditioned_segments
+from skecg.detection._tables import Beats, TableTransformer
+from skecg.detection._views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import beat_windows, main_deflections, unit_rows
-from skecg.dsp._conditioning import DELINEATOR_FS
 from skecg.dsp._iir import lowpass
 from skecg.dsp._running import running_quantile
+from skecg.dsp._types import Array
 from skecg.features._intervals import beat_intervals
 from skecg.features._rr import log_intervals, shifted
 
@@ -23,11 +22,10 @@ _GROUP, _CONTEXT = 200, 148
 def _windows(beats: Beats) -> Array:
     """Below 30 Hz, so that any rate from 100 Hz up gives the same; zeros for a beat in a gap."""
     windows = np.zeros((len(beats.peaks), (_BEFORE + _AFTER) // _STEP), dtype=np.float32)
-    for span, own, inputs in beats.once(conditioned_segments):
-        x = lowpass(inputs[:, 0], DELINEATOR_FS, 30)
-        rough = np.round((beats.peaks[own] - span.start) * DELINEATOR_FS / beats.fs).astype(np.int64)
-        centres = main_deflections(x, np.minimum(rough, len(x) - 1), DELINEATOR_FS)
-        windows[own] = beat_windows(x, centres, _BEFORE, _AFTER, _STEP)
+    for piece in beats.once(standard_pieces):
+        x = lowpass(piece.x, STANDARD_FS, 30)
+        centres = main_deflections(x, np.minimum(piece.peaks, len(x) - 1), STANDARD_FS)
+        windows[piece.owners] = beat_windows(x, centres, _BEFORE, _AFTER, _STEP)
     return windows
 
 

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg._checks import check_number
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
-from skecg.delineation._neural import conditioned_segments
+from skecg._core.checks import check_number
+from skecg.detection._tables import Beats, TableTransformer
+from skecg.detection._views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import beat_windows, neighbour_likeness
-from skecg.dsp._conditioning import DELINEATOR_FS
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._running import flat_runs, runs, span_mask
+from skecg.dsp._types import Array
 
 _WINDOW_SECONDS, _THRESHOLD = 5.0, 0.5
 _LONGEST_PAUSE_SECONDS = 20.0
@@ -22,10 +21,9 @@ _CHANCE_LIKENESS = 0.6
 
 def _beat_quality(beats: Beats) -> Array:
     likeness = np.zeros(len(beats.peaks))
-    for span, own, inputs in beats.once(conditioned_segments):
-        x = highpass(lowpass(inputs[:, 0], DELINEATOR_FS, 30), DELINEATOR_FS, 1.5)
-        peaks = np.round((beats.peaks[own] - span.start) * DELINEATOR_FS / beats.fs).astype(np.int64)
-        likeness[own] = neighbour_likeness(x, peaks, DELINEATOR_FS) if len(own) > 1 else 1
+    for piece in beats.once(standard_pieces):
+        x = highpass(lowpass(piece.x, STANDARD_FS, 30), STANDARD_FS, 1.5)
+        likeness[piece.owners] = neighbour_likeness(x, piece.peaks, STANDARD_FS) if len(piece.peaks) > 1 else 1
     return np.clip((likeness - _CHANCE_LIKENESS) / (1 - _CHANCE_LIKENESS), 0, 1)
 
 

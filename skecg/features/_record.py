@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from skecg._record import BEAT_CLASSES
-from skecg._tables import Beats, TableTransformer
+from skecg._core.record import BEAT_CLASSES
+from skecg.detection._tables import Beats, TableTransformer
 from skecg.features._hrv import HRV_COLUMNS, record_hrv
 from skecg.features._intervals import INTERVAL_COLUMNS, beat_intervals
-from skecg.features._labelling import beat_labels, model_chances
 from skecg.features._quality import window_quality
 
 _OTHERS = ("rr_spread", "p_share", "fibrillation", "quality", "usable_share")
@@ -39,6 +38,9 @@ class RecordFeatures(TableTransformer):
     _columns = (*HRV_COLUMNS, *INTERVAL_COLUMNS, *(f"share_{name}" for name in BEAT_CLASSES), *_OTHERS)
 
     def _table(self, beats: Beats) -> pd.DataFrame:
+        # Late: the classifier reads this package's tables.
+        from skecg.classification._labelling import beat_labels, model_chances
+
         measured, quality = beats.once(beat_intervals), beats.once(window_quality)
         labels = pd.Series(beat_labels(beats), dtype=object)
         row = [

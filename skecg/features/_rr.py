@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from skecg._signals import has_gaps
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
+from skecg._core.signals import has_gaps
+from skecg.detection._tables import Beats, TableTransformer
 from skecg.dsp._running import running_mean, running_quantile, runs
+from skecg.dsp._types import Array
 
 _SHORT_GAP_SECONDS = 0.05
 

@@ -8,12 +8,12 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._checks import check_choice, check_number
-from skecg._space import Choice, Range, Space
-from skecg._tables import Beats, TableTransformer
-from skecg._types import Array
+from skecg._core.checks import check_choice, check_number
+from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseECGEstimator
+from skecg.detection._tables import Beats, TableTransformer
 from skecg.dsp._beats import beat_windows
+from skecg.dsp._types import Array
 from skecg.dsp._wavelets import check_transform, level_below
 
 

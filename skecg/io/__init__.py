@@ -1,7 +1,24 @@
 """Reading and writing signals, beats and fitted pipelines."""
 
-from skecg.io._estimators import load_pipeline, save_pipeline
+from typing import TYPE_CHECKING, Any
+
 from skecg.io._read import read
 from skecg.io._write import write, write_beats
 
 __all__ = ["load_pipeline", "read", "save_pipeline", "write", "write_beats"]
+
+if TYPE_CHECKING:
+    from skecg.recipes._storage import load_pipeline, save_pipeline
+
+
+def __getattr__(name: str) -> Any:
+    # Saving knows every estimator, so it lives in a layer above; only its public names are here.
+    if name not in ("load_pipeline", "save_pipeline"):
+        raise AttributeError(f"module 'skecg.io' has no attribute {name!r}")
+    from skecg.recipes import _storage
+
+    return getattr(_storage, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

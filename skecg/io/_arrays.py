@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from skecg._record import Record
-from skecg._types import Array
+from skecg._core.record import Record
+from skecg.dsp._types import Array
 from skecg.io._channels import Options, agreed_rate, build_record, check_size, choose, is_ecg, is_other, words
 from skecg.io._timestamps import is_time_name, place_samples
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from skecg._record import Record, lead_indices
-from skecg._types import Array
+from skecg._core.record import Record, lead_indices
 from skecg.dsp._resample import resample
+from skecg.dsp._types import Array
 
 # Fourteen days of three leads at 250 Hz are 0.9 billion samples.
 MOST_SAMPLES = 16_000_000_000

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from skecg._record import Record
-from skecg._types import Array
+from skecg._core.record import Record
 from skecg.dsp._running import runs
+from skecg.dsp._types import Array
 from skecg.io._channels import Options, build_record, check_size, choose
 from skecg.io._timestamps import check_gaps
 from skecg.io._wfdb import header_text

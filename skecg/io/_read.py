@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from skecg._checks import check_choice, check_fs
-from skecg._record import Record
+from skecg._core.checks import check_choice, check_fs
+from skecg._core.record import Record
 from skecg.io._arrays import read_matlab, read_npy, read_npz
 from skecg.io._channels import Options
 from skecg.io._edf import read_edf
-from skecg.io._text import read_text
+from skecg.io._text.reader import read_text
 from skecg.io._wfdb import read_wfdb
 
 READERS: dict[str, Callable[[Path, Options], Record]] = {

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._running import runs
+from skecg.dsp._types import Array
 from skecg.io._channels import agreed_rate, check_size, words
 
 SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "sek": 1.0, "sekunden": 1.0}

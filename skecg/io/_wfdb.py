@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from skecg._record import Record
-from skecg._types import Array
+from skecg._core.record import Record
+from skecg.dsp._types import Array
 from skecg.io._channels import Options, build_record, check_size, choose
 
 _BITS = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "212": 12, "310": 32 / 3, "311": 32 / 3, "24": 24, "32": 32}

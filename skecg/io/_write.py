@@ -4,15 +4,15 @@ import os
 from pathlib import Path
 from typing import Any
 
-from skecg._annotations import check_labels, check_peaks
-from skecg._atomic import check_target, staged
-from skecg._checks import check_fs
-from skecg._record import Record
-from skecg._signals import as_signals
+from skecg._core.annotations import check_labels, check_peaks
+from skecg._core.atomic import check_target, staged
+from skecg._core.checks import check_fs
+from skecg._core.record import Record
+from skecg._core.signals import as_signals
 from skecg.io._arrays import write_npy, write_npz
-from skecg.io._csv import write_csv
 from skecg.io._edf import write_edf
 from skecg.io._read import READERS
+from skecg.io._text.writer import write_csv
 from skecg.io._wfdb import write_annotations, write_wfdb
 
 _WRITERS = {".hea": write_wfdb, ".edf": write_edf, ".csv": write_csv, ".npz": write_npz, ".npy": write_npy}

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skecg._annotations import Annotations, one_annotation
-from skecg._checks import check_fs, check_number
-from skecg._record import BEAT_CLASSES, Record
-from skecg._signals import is_pandas
-from skecg._types import Array
+from skecg._core.annotations import Annotations, one_annotation
+from skecg._core.checks import check_fs, check_number
+from skecg._core.record import BEAT_CLASSES, Record
+from skecg._core.signals import is_pandas
+from skecg.dsp._types import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from skecg._checks import check_choice
+from skecg._core.checks import check_choice
 from skecg.metrics._beats import beat_scores
 from skecg.metrics._signal import correlation, prd, rmse, snr, snr_gain
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_choice
-from skecg._signals import as_signals, has_gaps, paired
-from skecg._types import Array
+from skecg._core.checks import check_choice
+from skecg._core.signals import as_signals, has_gaps, paired
+from skecg.dsp._types import Array
 
 
 def _measure(formula: Callable[..., Any], inputs: tuple[Any, ...], remove_mean: bool, average: bool) -> Any:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from skecg._checks import check_fs
-from skecg._signals import as_signals
-from skecg._types import Array
+from skecg._core.checks import check_fs
+from skecg._core.signals import as_signals
+from skecg.dsp._types import Array
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 CLASS_COLOURS = {"N": "#333333", "S": "#0072b2", "V": "#d55e00", "F": "#cc79a7", "Q": "#999999"}

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
 
-from skecg._annotations import check_labels, check_peaks
-from skecg._checks import check_number
-from skecg._record import BEAT_CLASSES
+from skecg._core.annotations import check_labels, check_peaks
+from skecg._core.checks import check_number
+from skecg._core.record import BEAT_CLASSES
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._running import runs
 from skecg.plotting._axes import CLASS_COLOURS, axes_or_new, binned, literal, one_lead, time_unit

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from skecg._checks import check_fs, check_number
-from skecg._signals import segments
-from skecg._types import Array
+from skecg._core.checks import check_fs, check_number
+from skecg._core.signals import segments
 from skecg.dsp import decompose
+from skecg.dsp._types import Array
 from skecg.plotting._axes import axes_or_new, literal, one_lead
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from skecg import __version__, plotting
-from skecg._atomic import check_target, staged
+from skecg._core.atomic import check_target, staged
 
 _STRIP_SECONDS, _MOST_STRIPS, _LONGEST_LISTED = 10.0, 8, 5
 _INTERVALS = {"rr_ms": "RR", "pr_ms": "PR", "qrs_ms": "QRS", "qt_ms": "QT"}

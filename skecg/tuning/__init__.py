@@ -1,6 +1,6 @@
 """Optuna spaces and searches."""
 
-from skecg._space import Choice, Range
+from skecg._core.space import Choice, Range
 from skecg.tuning._pairs import make_pairs
 from skecg.tuning._search import OptunaSearch, tune
 from skecg.tuning._spaces import param_distributions, search_space

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from skecg._checks import check_fs, check_integer, check_number
-from skecg._signals import as_signals, segments
-from skecg._types import Array, Seed
+from skecg._core.checks import check_fs, check_integer, check_number
+from skecg._core.signals import as_signals, segments
 from skecg.datasets import make_noise
 from skecg.denoising import AutoDenoiser
 from skecg.detection import NeuralDetector
 from skecg.dsp._beats import neighbour_likeness
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
+from skecg.dsp._types import Array, Seed
 
 _STRIP_SECONDS, _SHORTEST_SECONDS = 10.0, 4.0
 _STRIPS_A_PIECE, _MOST_PIECES = 4, 150

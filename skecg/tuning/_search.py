@@ -13,8 +13,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._checks import check_integer
-from skecg._signals import as_clean_signals, as_signals, without_annotations
+from skecg._core.checks import check_integer
+from skecg._core.signals import as_clean_signals, as_signals, without_annotations
 from skecg.base import BaseDenoiser
 from skecg.metrics._scorers import SCORERS, sampling_rate
 from skecg.tuning._pairs import make_pairs

@@ -9,7 +9,7 @@ from optuna import distributions
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 
-from skecg._space import Choice, Range, Space
+from skecg._core.space import Choice, Range, Space
 
 _BOOSTING: Space = {
     "learning_rate": Range(0.02, 0.3, log=True),

@@ -16,7 +16,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
-from skecg._space import Choice, Range
+from skecg._core.space import Choice, Range
 from skecg.tuning._spaces import KEEP, distribution, draw, labels
 
 # Training X and y, then test X and y.

@@ -8,9 +8,9 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from skecg.io._cells import WHITESPACE, bare, kind_of, split_lines
 from skecg.io._channels import folded, is_ecg, is_other, millivolts, words
-from skecg.io._text_layout import Layout
+from skecg.io._text.cells import WHITESPACE, bare, kind_of, split_lines
+from skecg.io._text.layout import Layout
 from skecg.io._timestamps import SECONDS, is_counter_name, is_time_name
 
 _VALUE = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from skecg._record import Record, lead_indices
-from skecg._types import Array
-from skecg.io._cells import BadCell, Clock, kind_of, to_numbers
+from skecg._core.record import Record, lead_indices
+from skecg.dsp._types import Array
 from skecg.io._channels import MOST_CHANNELS, Options, agreed_rate, build_record, choose, folded, is_ecg, millivolts
-from skecg.io._text_body import Body
-from skecg.io._text_header import Header, find_header
-from skecg.io._text_layout import Layout, find_layout
+from skecg.io._text.body import Body
+from skecg.io._text.cells import BadCell, Clock, kind_of, to_numbers
+from skecg.io._text.header import Header, find_header
+from skecg.io._text.layout import Layout, find_layout
 from skecg.io._timestamps import SECONDS, is_counter_name, is_time_name, place_counted, place_samples
 
 _HEAD_LINES = 3000

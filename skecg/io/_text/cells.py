@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from skecg._types import Array
+from skecg.dsp._types import Array
 
 WHITESPACE = " "
 MISSING = frozenset(["", "-", "--", "—", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>"])

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
-
-DETECTOR_FS = 180.0
-DELINEATOR_FS = 250.0
+from skecg.dsp._types import Array
 
 
 def local_scale(x: Array, fs: float, floor: float) -> Array:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skecg._record import BEAT_CLASSES, CLASS_OF_SYMBOL, AnnotatedRecord
-from skecg._signals import Signals, is_pandas
-from skecg._types import Array
+from skecg._core.record import BEAT_CLASSES, CLASS_OF_SYMBOL, AnnotatedRecord
+from skecg._core.signals import Signals, is_pandas
+from skecg.dsp._types import Array
 
 _CLASS_OF = CLASS_OF_SYMBOL | {name: name for name in BEAT_CLASSES}
 

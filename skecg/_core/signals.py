@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from skecg._record import Record, check_orientation
-from skecg._types import Array
+from skecg._core.memory import Memory
+from skecg._core.record import Record, check_orientation
 from skecg.dsp._compile import kernel_ready
 from skecg.dsp._running import runs
+from skecg.dsp._types import Array
 
 # A dropped sample or packet is bridged, so that filters keep their state; a longer gap starts a new segment.
 BRIDGED_SECONDS = 0.1
@@ -19,11 +20,23 @@ SHORTEST_SEGMENT = 16
 
 @dataclass(frozen=True)
 class Signals:
-    """Checked input: ``records`` of shape (n_leads, n_times), which may be views of the user's data."""
+    """Checked input: ``records`` of shape (n_leads, n_times), which may be views of the user's data.
+
+    Estimators take it as ``X`` too. With ``shared`` memories, one a record, none repeats what another worked out.
+    """
 
     records: list[Array]
     single: bool
     mirror: Callable[[list[Array]], Any]
+    shared: list[Memory] | None = None
+
+    def sharing(self) -> "Signals":
+        """The same input, for several estimators to be called on."""
+        return replace(self, shared=[Memory() for _ in self.records])
+
+    def memories(self) -> list[Memory]:
+        """One for each record; unless they are shared, they last as long as the caller keeps them."""
+        return self.shared or [Memory() for _ in self.records]
 
     def per_record(self, results: list[Any]) -> Any:
         """One result for one record, and a list for a batch."""
@@ -78,6 +91,8 @@ def _is_collection(X: Any) -> bool:
 
 def as_signals(X: Any, fs: float | None = None, name: str = "X") -> Signals:
     """Check ``X``; a Record in it must have the rate ``fs``."""
+    if isinstance(X, Signals):
+        return X
     if isinstance(X, Record):
         if fs is not None and abs(X.fs / fs - 1) > 1e-3:
             raise ValueError(f"The record is sampled at {X.fs:g} Hz, but fs={fs:g}; set fs={X.fs:g} or resample it.")

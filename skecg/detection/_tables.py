@@ -9,13 +9,14 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from skecg._annotations import as_annotations
-from skecg._checks import check_integer
-from skecg._signals import Signals
-from skecg._types import Array
+from skecg._core.annotations import as_annotations
+from skecg._core.checks import check_integer
+from skecg._core.memory import Memory
+from skecg._core.signals import Signals
 from skecg.base import BaseECGEstimator
-from skecg.detection import NeuralDetector
 from skecg.detection._fusion import best_lead
+from skecg.detection._neural import default_beats
+from skecg.dsp._types import Array
 
 _Result = TypeVar("_Result")
 
@@ -24,23 +25,28 @@ class Beats:
     """One record's beats and the lead to measure them on. What several tables need is computed once."""
 
     def __init__(
-        self, record: Array, fs: float, lead: int | None = None, peaks: Array | None = None, labels: Array | None = None
+        self,
+        record: Array,
+        fs: float,
+        lead: int | None = None,
+        peaks: Array | None = None,
+        labels: Array | None = None,
+        memory: Memory | None = None,
     ) -> None:
         if lead is not None:
             check_integer("lead", lead, 0, len(record) - 1)
-        self.record, self.fs, self.given_labels = record, float(fs), labels
+        self.record, self.fs, self.given_labels, self.memory = record, float(fs), labels, memory or Memory()
         self._lead, self._peaks = lead, peaks
-        self._results: dict[Any, Any] = {}
 
     @cached_property
     def peaks(self) -> Array:
-        return NeuralDetector(fs=self.fs).predict([self.record])[0] if self._peaks is None else self._peaks
+        return default_beats(self.record, self.fs, self.memory) if self._peaks is None else self._peaks
 
     @cached_property
     def lead(self) -> int:
         if self._lead is not None or len(self.record) == 1:
             return self._lead or 0
-        return best_lead(self.record, self.peaks, self.fs)
+        return self.once(_best_lead)
 
     @property
     def x(self) -> Array:
@@ -48,9 +54,11 @@ class Beats:
 
     def once(self, compute: Callable[["Beats"], _Result]) -> _Result:
         """``compute(self)``, remembered."""
-        if compute not in self._results:
-            self._results[compute] = compute(self)
-        return self._results[compute]
+        return self.memory.once((compute, self._lead), lambda: compute(self))
+
+
+def _best_lead(beats: Beats) -> int:
+    return best_lead(beats.record, beats.peaks, beats.fs)
 
 
 class BeatEstimator(BaseECGEstimator):
@@ -64,7 +72,8 @@ class BeatEstimator(BaseECGEstimator):
 
     def _beats(self, signals: Signals, peaks: Any) -> list[Beats]:
         if peaks is None:
-            return [Beats(record, self.fs, self.lead) for record in signals.records]
+            pairs = zip(signals.records, signals.memories())
+            return [Beats(record, self.fs, self.lead, memory=memory) for record, memory in pairs]
         annotations = as_annotations(peaks, signals, "peaks")
         return [Beats(record, self.fs, self.lead, a.peaks, a.labels) for record, a in zip(signals.records, annotations)]
 

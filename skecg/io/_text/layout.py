@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from skecg.io._cells import WHITESPACE, bare, decimal_mark, kind_of, split_lines
 from skecg.io._channels import Options, millivolts
+from skecg.io._text.cells import WHITESPACE, bare, decimal_mark, kind_of, split_lines
 
 _SAMPLE_LINES = 400
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")

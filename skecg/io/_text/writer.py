@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skecg._record import Record
+from skecg._core.record import Record
 
 _CHUNK_LINES = 100_000
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from skecg._atomic import check_target, staged
-from skecg._types import Array
+from skecg._core.atomic import check_target, staged
+from skecg.dsp._types import Array
 from skecg.io._arrays import load_npz
 
 _FORMAT, _VERSION = "skecg pipeline", 1

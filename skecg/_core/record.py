@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from skecg._checks import check_fs
-from skecg._types import Array
+from skecg._core.checks import check_fs
+from skecg.dsp._types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,3 +126,22 @@ class AnnotatedRecord(Record):
     def labels(self) -> Array:
         """The AAMI class of each beat: N, S, V, F or Q."""
         return np.array([CLASS_OF_SYMBOL[symbol] for symbol in self.symbols], dtype="U1")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DiagnosedRecord(Record):
+    """A short :class:`~skecg.Record` with what a database's experts said of it as a whole.
+
+    Parameters
+    ----------
+    rhythm : str
+        Its one label, such as ``"atrial_fibrillation"``.
+    diagnoses : tuple of str
+        Every finding, in the database's words.
+    codes : tuple of str
+        The database's code for each finding.
+    """
+
+    rhythm: str
+    diagnoses: tuple[str, ...] = ()
+    codes: tuple[str, ...] = field(default=(), repr=False)

@@ -14,8 +14,8 @@ from typing import Any
 import joblib
 
 from skecg import __version__
-from skecg._atomic import check_target, staged
-from skecg._record import Record
+from skecg._core.atomic import check_target, staged
+from skecg._core.record import Record
 from skecg.io import read
 from skecg.io._read import READERS, main_file
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 import skecg
 from skecg import datasets, metrics
-from skecg._atomic import staged
-from skecg._record import AnnotatedRecord
-from skecg._starter import starter_pipeline
+from skecg._core.atomic import staged
+from skecg._core.record import AnnotatedRecord
+from skecg.cli._starter import starter_pipeline
 from skecg.plotting import plot_strip
 from skecg.tuning import tune
 

@@ -1,15 +1,13 @@
 """The shipped beat model: the features it reads, and its classes and fibrillation odds for each beat."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 
-from skecg._record import BEAT_CLASSES
-from skecg._tables import Beats
-from skecg._types import Array
-from skecg.dsp._network import load_arrays
+from skecg._core.record import BEAT_CLASSES
+from skecg._models.classifier import beat_chances
+from skecg.detection._tables import Beats
 from skecg.dsp._running import running_mean
+from skecg.dsp._types import Array
 from skecg.features._intervals import beat_intervals
 from skecg.features._likeness import likeness_features
 from skecg.features._quality import readable_beats
@@ -24,28 +22,9 @@ def beat_features(beats: Beats) -> pd.DataFrame:
     return pd.concat([rr_features(beats), likeness_features(beats), pd.DataFrame(waves)], axis=1)
 
 
-def run_perceptrons(model: dict[str, Array], features: Array) -> tuple[Array, Array]:
-    """Chances of N, S, V and F, and of atrial fibrillation, averaged over an ensemble of three-layer perceptrons."""
-    h = np.clip((features - model["mean"]) / model["scale"], -6, 6).astype(np.float32)
-    for layer in range(3):
-        h = (np.maximum(h, 0) if layer else h) @ model[f"weight{layer}"] + model[f"bias{layer}"]
-    odds = np.exp(h[..., :4] - h[..., :4].max(axis=-1, keepdims=True))
-    return (odds / odds.sum(axis=-1, keepdims=True)).mean(axis=0), (0.5 + 0.5 * np.tanh(h[..., 4] / 2)).mean(axis=0)
-
-
-@cache
-def _model() -> dict[str, Array]:
-    return load_arrays("classifier")
-
-
 def model_chances(beats: Beats) -> tuple[Array, Array]:
-    """What :func:`run_perceptrons` says of each beat."""
-    features = beats.once(beat_features)[_model()["columns"].tolist()].to_numpy()
-    parts = [
-        run_perceptrons(_model(), features[start : start + 4096]) for start in range(0, max(1, len(features)), 4096)
-    ]
-    classes, fibrillation = map(np.concatenate, zip(*parts))
-    return classes, fibrillation
+    """The shipped model's chances of N, S, V and F, and of atrial fibrillation, for each beat."""
+    return beat_chances(beats.once(beat_features))
 
 
 def with_unreadable(beats: Beats, chances: Array) -> Array:

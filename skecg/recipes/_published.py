@@ -1,12 +1,8 @@
-"""Published denoising systems, each a plain Pipeline with its published settings.
-
-Where a source's edge lies above half of ``fs``, the edge moves down to 0.45 ``fs``. docs/published.md sets their
-published figures beside ours.
-"""
+"""The systems of the five sources."""
 
 from sklearn.pipeline import Pipeline
 
-from skecg._checks import check_fs
+from skecg._core.checks import check_fs
 from skecg.denoising import (
     AdaptiveFilter,
     BaselineRemover,
@@ -19,17 +15,6 @@ from skecg.denoising import (
     WaveletDenoiser,
     WaveletWienerDenoiser,
 )
-
-__all__ = [
-    "cascade",
-    "lkfwat",
-    "mallat_tree",
-    "optimal_threshold",
-    "sc_lnlms",
-    "scaled_threshold",
-    "subband",
-    "swt_nlms",
-]
 
 
 def _edge(frequency: float, fs: float) -> float:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from skecg._types import Array
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._convolution import GUARD, TILE_CHANNELS, TILE_ROWS, convolve
+from skecg.dsp._types import Array
 
-WEIGHTS_FOLDER = Path(__file__).parent.parent / "_weights"
+WEIGHTS_FOLDER = Path(__file__).parent / "weights"
 _NOTHING = np.empty(0, dtype=np.float32)
 _BLOCK = 1 << 15
 

@@ -1,4 +1,4 @@
-"""Checks of single parameters, with errors that name the cause and the fix."""
+"""Checks of numbers and choices, with errors that name the cause and the fix."""
 
 import math
 from collections.abc import Collection
@@ -30,28 +30,3 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> Any:
     if value not in list(choices):
         raise ValueError(f"{name}={value!r} is not known; choose from {', '.join(map(repr, choices))}.")
     return value
-
-
-def check_fs(fs: Any) -> float:
-    """A sampling rate in Hz."""
-    if fs is None:
-        raise ValueError("fs is missing; pass the sampling rate in Hz, such as fs=360.")
-    return check_number("fs", fs)
-
-
-def check_frequency(name: str, value: Any, fs: float) -> float:
-    """A frequency that a signal sampled at ``fs`` can hold."""
-    if check_number(name, value) >= fs / 2:
-        raise ValueError(
-            f"{name}={value:g} Hz must be below half the sampling rate (fs={fs:g} Hz); lower it or check fs."
-        )
-    return float(value)
-
-
-def check_band(low: Any, high: Any, fs: float) -> None:
-    """Edges of a pass band, one of which may be None."""
-    if low is None and high is None:
-        raise ValueError("low and high are both None; give at least one edge of the band to keep, in Hz.")
-    edges = [check_frequency(name, edge, fs) for name, edge in (("low", low), ("high", high)) if edge is not None]
-    if len(edges) == 2 and low >= high:
-        raise ValueError(f"low={low:g} Hz must be below high={high:g} Hz; they are the edges of the band to keep.")

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skecg._types import Array
-from skecg.dsp._conditioning import local_scale
+from skecg._models.conditioning import local_scale
 from skecg.dsp._iir import highpass
 from skecg.dsp._running import running_mean
 from skecg.dsp._similar_beats import similar_beat_averages
+from skecg.dsp._types import Array
 
 MODEL_FS = 360.0
 WANDER_HZ = 0.46

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from skecg._types import Array
-from skecg.io._cells import BadCell, Clock, bare, decimal_mark, kind_of, split_lines, to_numbers
-from skecg.io._text_layout import Layout, is_comment
+from skecg.dsp._types import Array
+from skecg.io._text.cells import BadCell, Clock, bare, decimal_mark, kind_of, split_lines, to_numbers
+from skecg.io._text.layout import Layout, is_comment
 
 _CHUNK_LINES, _FOOTER_LINES = 100_000, 20
 

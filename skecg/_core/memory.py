@@ -1,0 +1,26 @@
+"""Results that several estimators need from one record."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from skecg.dsp._mains import Hum
+from skecg.dsp._types import Array
+
+_Result = TypeVar("_Result")
+
+
+class Memory:
+    """What has been worked out about one record so far."""
+
+    def __init__(self) -> None:
+        self._results: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
+        """``compute()``, remembered under ``key``."""
+        if key not in self._results:
+            self._results[key] = compute()
+        return self._results[key]
+
+    def hum(self, lead: int, span: slice, x: Array, fs: float) -> Hum:
+        """The hum in ``x``, which is the gap-free ``span`` of ``lead``."""
+        return self.once(("hum", lead, span.start, span.stop), lambda: Hum(x, fs))

@@ -1,0 +1,1 @@
+"""Delimited text, in the many forms that devices and spreadsheets give it."""

@@ -1,0 +1,27 @@
+"""Published denoising systems, each a plain Pipeline with its published settings.
+
+Where a source's edge lies above half of ``fs``, the edge moves down to 0.45 ``fs``. docs/published.md sets their
+published figures beside ours.
+"""
+
+from skecg.recipes._published import (
+    cascade,
+    lkfwat,
+    mallat_tree,
+    optimal_threshold,
+    sc_lnlms,
+    scaled_threshold,
+    subband,
+    swt_nlms,
+)
+
+__all__ = [
+    "cascade",
+    "lkfwat",
+    "mallat_tree",
+    "optimal_threshold",
+    "sc_lnlms",
+    "scaled_threshold",
+    "subband",
+    "swt_nlms",
+]
