@@ -41,6 +41,22 @@ _MODULES = (
 __all__ = ["Analysis", "Record", "analyze", "clean", "delineate", "find_beats", "label_beats", "read"]
 
 if TYPE_CHECKING:
+    from skecg import (  # noqa: F401
+        base,
+        classification,
+        datasets,
+        delineation,
+        denoising,
+        detection,
+        dsp,
+        features,
+        io,
+        metrics,
+        plotting,
+        recipes,
+        report,
+        tuning,
+    )
     from skecg._analysis import Analysis
     from skecg._core.record import Record
     from skecg._functions import analyze, clean, delineate, find_beats, label_beats

@@ -5,20 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
 
 from skecg._core.record import BEAT_CLASSES, Record
 from skecg._core.signals import as_signals
-from skecg.classification import RhythmEpisodes
-from skecg.classification._labelling import beat_labels
+from skecg.classification import PretrainedBeatClassifier, RhythmEpisodes
 from skecg.delineation import NeuralDelineator
 from skecg.denoising import AutoDenoiser
-from skecg.detection import NeuralDetector
-from skecg.detection._fusion import fuse_leads
 from skecg.detection._tables import Beats
 from skecg.dsp._types import Array
-from skecg.features._hrv import record_hrv, trusted_intervals
-from skecg.features._intervals import beat_intervals
-from skecg.features._quality import window_quality
+from skecg.features import BeatIntervals, HeartRateVariability, SignalQuality
+from skecg.features._hrv import trusted_intervals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,25 +77,28 @@ class Analysis:
 
 
 def _analyze(record: Record) -> Analysis:
-    fs, denoiser = record.fs, AutoDenoiser(fs=record.fs)
-    found = NeuralDetector(fs=fs).predict(list(record.signal))
-    leads = [denoiser._lead_with_beats(lead, peaks) for lead, peaks in zip(record.signal, found)]
-    cleaned = replace(record, signal=leads[0] if len(leads) == 1 else np.array(leads))
-    beats = Beats(record.signal, fs, peaks=fuse_leads(record.signal, found, fs))
+    fs, shared = record.fs, as_signals(record).sharing()
+
+    def table(estimator: Any) -> pd.DataFrame:
+        return estimator(fs=fs).transform(shared).rename_axis(None)
+
+    cleaned = AutoDenoiser(fs=fs).transform(shared)
+    beats = Beats(record.signal, fs, memory=shared.memories()[0])
     rr = beats.once(trusted_intervals)
-    return Analysis(
-        record=record,
-        cleaned=cleaned,
-        lead=beats.lead,
-        peaks=beats.peaks,
-        labels=beat_labels(beats),
-        waves=NeuralDelineator(fs=fs)._table(beats).astype("Int64"),
-        intervals=beats.once(beat_intervals),
-        heart_rate=float(60 / np.nanmean(rr)) if np.isfinite(rr).any() else np.nan,
-        hrv=record_hrv(beats),
-        quality=beats.once(window_quality),
-        episodes=RhythmEpisodes(fs=fs)._table(beats),
-    )
+    with config_context(transform_output="default"):  # whatever the user set, these tables are pandas
+        return Analysis(
+            record=record,
+            cleaned=cleaned,
+            lead=beats.lead,
+            peaks=beats.peaks,
+            labels=PretrainedBeatClassifier(fs=fs).predict(shared).label.to_numpy("U1"),
+            waves=NeuralDelineator(fs=fs).predict(shared),
+            intervals=table(BeatIntervals),
+            heart_rate=float(60 / np.nanmean(rr)) if np.isfinite(rr).any() else np.nan,
+            hrv=table(HeartRateVariability).iloc[0].rename(None),
+            quality=table(SignalQuality),
+            episodes=table(RhythmEpisodes),
+        )
 
 
 def analyze_records(x: Any, fs: float) -> Any:

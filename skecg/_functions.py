@@ -1,11 +1,26 @@
 """The functions with strong defaults. Each is a thin call of an estimator."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, overload
 
 from skecg._core.checks import check_fs
 from skecg._core.signals import as_signals, records_in
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+
+    from skecg._analysis import Analysis
+    from skecg._core.record import Record
+    from skecg.dsp._types import Array
+
+    # A type checker seldom knows how many axes an array has, so to it any array is one record.
+    _One: TypeAlias = Record | np.ndarray | Sequence[float]
+    _Batch: TypeAlias = Sequence[Record | np.ndarray]
+    _Mirrored = TypeVar("_Mirrored", bound=Record | _Batch)
 
 
 def _apply(job: Callable[..., Any], x: Any, fs: float | None, n_jobs: int | None, peaks: Any = None) -> Any:
@@ -55,6 +70,12 @@ def _analyze(x: Any, fs: float) -> Any:
     return analyze_records(x, fs)
 
 
+@overload
+def clean(x: _Mirrored, fs: float | None = None, *, n_jobs: int | None = None) -> _Mirrored: ...
+@overload
+def clean(x: np.ndarray | Sequence[float], fs: float | None = None, *, n_jobs: int | None = None) -> Array: ...
+@overload
+def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any: ...
 def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
     """Remove wander, hum, muscle and motion noise with :class:`~skecg.denoising.AutoDenoiser`.
 
@@ -84,6 +105,12 @@ def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
     return as_signals(x).mirror(result) if isinstance(result, list) and hasattr(x, "shape") and x.ndim > 1 else result
 
 
+@overload
+def find_beats(x: _One, fs: float | None = None, *, n_jobs: int | None = None) -> Array: ...
+@overload
+def find_beats(x: _Batch, fs: float | None = None, *, n_jobs: int | None = None) -> list[Array]: ...
+@overload
+def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any: ...
 def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
     """Find the beats with :class:`~skecg.detection.NeuralDetector`. Give it the raw signal; it needs no cleaning.
 
@@ -103,6 +130,14 @@ def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) ->
     return _apply(_find_beats, x, fs, n_jobs)
 
 
+@overload
+def delineate(x: _One, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> pd.DataFrame: ...
+@overload
+def delineate(
+    x: _Batch, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None
+) -> list[pd.DataFrame]: ...
+@overload
+def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any: ...
 def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any:
     """Find each beat's waves with :class:`~skecg.delineation.NeuralDelineator`.
 
@@ -123,6 +158,12 @@ def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int
     return _apply(_delineate, x, fs, n_jobs, peaks)
 
 
+@overload
+def label_beats(x: _One, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Array: ...
+@overload
+def label_beats(x: _Batch, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> list[Array]: ...
+@overload
+def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any: ...
 def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any:
     """Give each beat its AAMI class with :class:`~skecg.classification.PretrainedBeatClassifier`.
 
@@ -143,6 +184,12 @@ def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: i
     return _apply(_label_beats, x, fs, n_jobs, peaks)
 
 
+@overload
+def analyze(x: _One, fs: float | None = None, *, n_jobs: int | None = None) -> Analysis: ...
+@overload
+def analyze(x: _Batch, fs: float | None = None, *, n_jobs: int | None = None) -> list[Analysis]: ...
+@overload
+def analyze(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any: ...
 def analyze(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
     """Clean, detect, delineate, label and measure. Arguments are as in :func:`clean`.
 

@@ -1,6 +1,7 @@
 """The contract that every estimator keeps; see docs/conventions.md."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._core.checks import check_fs
+from skecg._core.memory import Memory
 from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
 from skecg._core.space import Space
 from skecg.dsp._blocks import thread_map
@@ -94,12 +96,15 @@ class BaseDenoiser(_SignalTransformer):
 
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
-        signals = self._begin_use(X)
-        jobs = [(record, lead) for record in signals.records for lead in range(len(record))]
-        if sum(record.shape[1] for record, _ in jobs) < _THREADED_SAMPLES * len(jobs):
-            leads = [self._transform_lead(*job) for job in jobs]
+        return self._each_lead(self._begin_use(X), lambda record, lead, _: self._transform_lead(record, lead))
+
+    def _each_lead(self, signals: Signals, denoise: Callable[[Array, int, Memory], Array]) -> Any:
+        pairs = zip(signals.records, signals.memories())
+        jobs = [(record, lead, memory) for record, memory in pairs for lead in range(len(record))]
+        if sum(job[0].shape[1] for job in jobs) < _THREADED_SAMPLES * len(jobs):
+            leads = [denoise(*job) for job in jobs]
         else:
-            leads = thread_map(lambda job: self._transform_lead(*job), jobs)
+            leads = thread_map(lambda job: denoise(*job), jobs)
         done = iter(leads)
         return signals.mirror(
             [next(done)[None] if len(r) == 1 else np.stack([next(done) for _ in r]) for r in signals.records]

@@ -57,7 +57,9 @@ def use(estimator, X):
 
 def expected_failures(estimator):
     """scikit-learn's checks that contradict the contract, by reason."""
-    reasons = {"1-D input is one record": ["fit1d", "fit2d_predict1d"]}
+    is_classifier = isinstance(estimator, _BaseBeatClassifier)
+    # BeatClassifier refuses that check's single record for another reason: it has one class.
+    reasons = {"1-D input is one record": ["fit2d_predict1d", *["fit1d"] * (not (is_classifier and estimator._learns))]}
     if type(estimator).__name__ != "WaveletFeatures":
         reasons["any length works after fit on another"] = [
             "n_features_in_after_fitting",
@@ -66,10 +68,14 @@ def expected_failures(estimator):
         ]
     if isinstance(estimator, BaseDenoiser | BaseDetector):
         reasons["a list of records comes back as a list"] = ["transformer_data_not_an_array"]
-    elif getattr(estimator, "_row", "record") != "record" or isinstance(estimator, _BaseBeatClassifier):
-        reasons["a record gives a row for each beat, window or episode"] = [
+    elif is_classifier or getattr(estimator, "_row", "") == "window":
+        reasons["a record gives a row for each beat or window"] = ["methods_subset_invariance"]
+    elif getattr(estimator, "_row", "record") != "record":
+        # The checks' signals are too short for any beat, and an empty table of numbers is the same in any subset.
+        numbers = type(estimator).__name__ in ("BeatIntervals", "BeatLikeness", "BeatWindows", "RRFeatures")
+        reasons["a record gives a row for each beat or episode"] = [
             "methods_sample_order_invariance",
-            "methods_subset_invariance",
+            *["methods_subset_invariance"] * (not numbers),
             "transformer_general",
             "transformer_data_not_an_array",
             "transformers_unfitted_stateless",

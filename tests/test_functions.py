@@ -3,13 +3,16 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import skecg
+from skecg import delineation, detection
 from skecg.datasets import simulate_ecg
+from skecg.dsp import _mains
 
 FUNCTIONS = [skecg.clean, skecg.find_beats, skecg.delineate, skecg.label_beats, skecg.analyze]
 
@@ -69,3 +72,40 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     code = "from skecg.dsp import _running as r; print(r.__file__, r.running_mean([1, 3], 1))"
     output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True)
     assert output == f"{tmp_path}/skecg/dsp/_running.py [2. 2.]\n"
+
+
+def test_analyze_does_each_piece_of_work_once(ecg, monkeypatch):
+    calls = Counter()
+
+    def counted(owner, name):
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, **k: calls.update([name]) or original(*a, **k))
+
+    counted(_mains, "hum_spectrum")
+    counted(detection._neural, "beat_chance")
+    counted(delineation._neural, "onsets_and_offsets")
+    skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
+    assert calls == {"hum_spectrum": 2, "beat_chance": 2, "onsets_and_offsets": 1}
+
+
+def test_an_editor_knows_the_results(tmp_path):
+    (tmp_path / "use.py").write_text("""
+from typing import assert_type
+import numpy as np
+import skecg
+from skecg.dsp._types import Array
+record = skecg.read("holter.edf")
+assert_type(skecg.analyze(record), skecg.Analysis)
+assert_type(skecg.analyze([record]), list[skecg.Analysis])
+assert_type(skecg.clean(record), skecg.Record)
+assert_type(skecg.clean([record]), list[skecg.Record])
+assert_type(skecg.find_beats(np.zeros(9), 360), Array)
+assert_type(skecg.find_beats(record.signal, 360), Array)
+assert_type(skecg.find_beats([np.zeros(9)], 360), list[Array])
+assert_type(skecg.label_beats([0.0, 1.0], 360), Array)
+assert_type(skecg.datasets.load_mitdb(100).beats, Array)
+""")
+    options = ["--follow-imports=silent", "--ignore-missing-imports"]
+    command = [sys.executable, "-m", "mypy", *options, str(tmp_path / "use.py")]
+    result = subprocess.run(command, cwd=Path(skecg.__file__).parent.parent, capture_output=True, text=True)
+    assert not result.returncode, result.stdout

@@ -13,7 +13,7 @@ def local_scale(x: Array, fs: float, floor: float) -> Array:
     size = round(fs)
     rms = running_quantile(np.sqrt(np.abs(running_mean(block_power(x, size), 1))), 5)
     # The floor keeps ringing and rounding error in a flat stretch from being blown up to full size.
-    floor = max(floor, 0.01 * np.sort(rms)[int(0.8 * len(rms))], np.finfo(np.float32).tiny)
+    floor = max(floor, 0.01 * np.sort(rms)[int(0.8 * len(rms))], float(np.finfo(np.float32).tiny))
     return spread_blocks(np.maximum(rms, floor), size, len(x))
 
 

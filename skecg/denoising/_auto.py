@@ -1,10 +1,12 @@
 """The default denoiser."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from skecg._core.checks import check_number
+from skecg._core.memory import Memory
 from skecg._core.signals import replace_segments
 from skecg._core.space import Range, Space
 from skecg._models.denoiser import (
@@ -109,20 +111,24 @@ class AutoDenoiser(BaseDenoiser):
         self.snr_ = float(10 * np.log10(power[4] / power[:4].sum())) if power[:4].any() and power[4] else np.nan
         self.frequency_ = mains_frequency(pieces, self.fs)
 
-    def _denoise(self, x: Array) -> Array:
-        return self._around(x, NeuralDetector(fs=self.fs).predict(x))
+    def transform(self, X: Any) -> Any:
+        """The denoised signals, in the form and units of ``X``."""
+        return self._each_lead(self._begin_use(X), self._transform_with)
 
-    def _lead_with_beats(self, lead: Array, peaks: Array) -> Array:
-        """``transform`` of one lead, for a caller that has run the detector on it already."""
+    def _transform_with(self, record: Array, lead: int, memory: Memory) -> Array:
+        peaks = NeuralDetector(fs=self.fs)._lead_beats(record, lead, memory)
 
         def denoise(span: slice, x: Array) -> Array:
-            return self._around(x, peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start)
+            own = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
+            return self._around(memory.hum(lead, span, x, self.fs).removed_from(x, LEAST_HUM), own)
 
-        return replace_segments(denoise, [lead], self.fs)
+        return replace_segments(denoise, [record[lead]], self.fs)
+
+    def _denoise(self, x: Array) -> Array:
+        return self.transform(x)
 
     def _around(self, x: Array, peaks: Array) -> Array:
         peaks = np.round(peaks * (MODEL_FS / self.fs)).astype(np.int64)
-        x = without_hum(x, self.fs, LEAST_HUM)
         if self.fs == MODEL_FS:
             return self._at_model_rate(x, peaks)
         seen = resample(x, self.fs, MODEL_FS)

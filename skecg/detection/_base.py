@@ -72,7 +72,7 @@ class BaseDetector(_SignalTransformer):
         return max(high / 200, low / 55) if high > HUMAN_RATES[1] else min(1.0, high / 100)
 
     def _lead_beats(self, record: Array, index: int, memory: Memory) -> Array:
-        key = (type(self), repr(self.get_params()), index)
+        key = (type(self).__qualname__, repr(self.get_params()), index)
         return memory.once(key, lambda: self._find_in_lead(record[index], index, memory))
 
     def _find_in_lead(self, lead: Array, index: int, memory: Memory) -> Array:

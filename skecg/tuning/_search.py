@@ -19,7 +19,7 @@ from skecg.base import BaseDenoiser
 from skecg.metrics._scorers import SCORERS, sampling_rate
 from skecg.tuning._pairs import make_pairs
 from skecg.tuning._spaces import check_names
-from skecg.tuning._study import Fold, Runner, open_study, quiet_optuna, rebuild
+from skecg.tuning._study import Fold, Runner, fingerprint_of, open_study, quiet_optuna, rebuild
 
 
 def _own_score(estimator: Any, X: Any, y: Any) -> float:
@@ -150,7 +150,7 @@ class OptunaSearch(BaseEstimator):
         if self.storage is not None:
             tested = [as_signals(fold[2]).records for fold in folds]
             described = (clone(self.estimator), sorted(space.items(), key=lambda item: item[0]))
-            fingerprint = joblib.hash(
+            fingerprint = fingerprint_of(
                 (described, getattr(scorer, "__name__", repr(scorer)), tested, [f[3] for f in folds])
             )
         with quiet_optuna():

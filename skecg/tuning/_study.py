@@ -6,16 +6,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import optuna
 from joblib import Parallel, delayed
+from joblib.hashing import NumpyHasher
 from optuna.trial import FrozenTrial, TrialState
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
+from skecg._core.moved import MOVED
 from skecg._core.space import Choice, Range
 from skecg.tuning._spaces import KEEP, distribution, draw, labels
 
@@ -35,6 +38,24 @@ def quiet_optuna() -> Iterator[None]:
             yield
     finally:
         optuna.logging.set_verbosity(verbosity)
+
+
+class _StableHasher(NumpyHasher):
+    """joblib's hash takes in the module of each class, so classes that moved are hashed under their first one."""
+
+    stream: BytesIO
+
+    def dump(self, value: Any) -> None:
+        super().dump(value)
+        pickled = self.stream.getvalue()
+        for first, (present, _) in MOVED.items():
+            pickled = pickled.replace(f"c{present}\n".encode(), f"c{first}\n".encode())
+        self.stream = BytesIO(pickled)
+
+
+def fingerprint_of(value: Any) -> str:
+    """A hash that is the same in every release."""
+    return _StableHasher().hash(value)
 
 
 def open_study(storage: Any, name: str, fingerprint: str) -> optuna.Study:

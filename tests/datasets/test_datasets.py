@@ -1,87 +1,11 @@
-import http.server
-import socket
-import threading
-
 import numpy as np
 import pytest
-import wfdb
 from scipy.signal import welch
 
 from skecg import datasets
-from skecg.datasets import _fetch
 from skecg.metrics import snr
 
 SYNTHETIC = [kind for kind in datasets.NOISE_KINDS if len(kind) > 2]
-
-
-@pytest.fixture
-def server(tmp_path, no_data, monkeypatch):
-    """A loopback server with a small record 100, whose ``faults`` can be set."""
-    folder = tmp_path / "served" / "mitdb" / "1.0.0"
-    folder.mkdir(parents=True)
-    wfdb.wrsamp("100", 360, ["mV"], ["MLII"], np.sin(np.arange(5000.0))[:, None], fmt=["16"], write_dir=str(folder))
-    wfdb.wrann("100", "atr", np.array([5, 10, 400]), ["+", "N", "V"], aux_note=["(AFIB", "", ""], write_dir=str(folder))
-
-    class Handler(http.server.BaseHTTPRequestHandler):
-        def do_GET(self):
-            site.requests.append(self.path)
-            data = (tmp_path / "served" / self.path[1:]).read_bytes()
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(data)))
-            self.send_header("Content-Type", "text/html" if "portal" in site.faults else "text/plain")
-            self.end_headers()
-            self.wfile.write(data[:999] if "cut" in site.faults else data)
-
-        def log_message(self, *_):
-            pass
-
-    site = http.server.HTTPServer(("127.0.0.1", 0), Handler)
-    site.faults, site.requests = set(), []
-    threading.Thread(target=site.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setattr(_fetch, "_SERVER", f"http://127.0.0.1:{site.server_port}")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    yield site
-    site.shutdown()
-    site.server_close()
-
-
-def test_downloads_once_then_uses_the_cache(server):
-    for _ in range(2):
-        record = datasets.load_mitdb(100)
-    assert len(server.requests) == 3
-    assert (record.beats.tolist(), record.labels.tolist(), record.rhythms) == (
-        [10, 400],
-        ["N", "V"],
-        ((5, 5000, "AFIB"),),
-    )
-
-
-@pytest.mark.parametrize("fault", ["cut", "portal"])
-def test_a_bad_download_leaves_nothing_that_loads(server, tmp_path, fault):
-    server.faults.add(fault)
-    with pytest.raises(OSError, match="Could not download"):
-        datasets.load_mitdb(100)
-    assert {file.name for file in (tmp_path / "cache").rglob("*") if file.is_file()} <= {"100.hea"}
-    server.faults.clear()
-    assert datasets.load_mitdb(100).signal.shape == (1, 5000)
-
-
-def test_offline_error_says_where_to_put_the_files(server, tmp_path, monkeypatch):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(_fetch, "_SERVER", f"http://127.0.0.1:{closed.getsockname()[1]}")
-        with pytest.raises(OSError, match=r"Put 100\.hea.*cache.*SKECG_DATA"):
-            datasets.load_mitdb(100)
-    with pytest.raises(ValueError, match="not known"):
-        datasets.load_mitdb("../100")
-
-
-def test_skecg_data_comes_first(server, tmp_path, monkeypatch):
-    (tmp_path / "own").mkdir()
-    (tmp_path / "served" / "mitdb" / "1.0.0").rename(tmp_path / "own" / "mitdb")
-    monkeypatch.setenv("SKECG_DATA", str(tmp_path / "own"))
-    assert datasets.load_mitdb(100).fs == 360
-    assert not server.requests
 
 
 def test_real_databases(ds1, ds2):

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -63,9 +64,9 @@ def _sample_column(layout: Layout, column: int) -> Array:
         return Clock()(cells) if layout.kinds[column] == "clock" else to_numbers(cells, layout.decimal or ".")
     except BadCell as error:
         return (
-            np.array([])
-            if not error.index
-            else _sample_column(Layout(**vars(layout) | {"sample": layout.sample[: error.index]}), column)
+            _sample_column(replace(layout, sample=layout.sample[: error.index]), column)
+            if error.index
+            else np.array([])
         )
 
 

@@ -1,0 +1,58 @@
+"""What 0.1.0 stored still opens. The release is taken from the repository's history and run in its own process."""
+
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import skecg
+
+RELEASE = "617c889"
+SEARCH = """
+import skecg
+from skecg.tuning import Choice, Range, tune
+clean = [skecg.Record(skecg.datasets.simulate_ecg(4, fs=250, random_state=seed).signal, 250) for seed in range(3)]
+noisy = skecg.datasets.add_noise(clean, random_state=0)
+space = {"high": Range(20.0, 90.0), "order": Choice([2, 4])}
+def search(n_trials):
+    estimator = skecg.denoising.IIRFilter(fs=250)
+    return tune(estimator, noisy, clean, space=space, n_trials=n_trials, storage="study.db", random_state=0)
+"""
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "skecg"], cwd=Path(__file__).parent.parent, capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip("this copy has no git history")
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+    script = f"""{SEARCH}
+import pickle
+assert skecg.Record.__module__ == "skecg._record"
+record = skecg.datasets.simulate_ecg(4, fs=250, random_state=0)
+open("objects.pickle", "wb").write(pickle.dumps((record, noisy, search(2))))
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, check=True)
+    return folder
+
+
+def test_its_pickles_load_and_its_study_resumes(stored, monkeypatch):
+    monkeypatch.chdir(stored)
+    record, noisy, search = pickle.loads(Path("objects.pickle").read_bytes())
+    assert type(record) is skecg.datasets.AnnotatedRecord
+    np.testing.assert_array_equal(record.beats, skecg.datasets.simulate_ecg(4, fs=250, random_state=0).beats)
+    assert search.space["high"] == skecg.tuning.Range(20.0, 90.0)
+    assert search.transform(noisy)[0].signal.shape == noisy[0].signal.shape
+
+    names = {}
+    exec(SEARCH, names)
+    resumed = names["search"](3).study_.trials
+    assert [trial.value for trial in resumed[:2]] == [trial.value for trial in search.study_.trials[:2]]
+    assert len(resumed) == 3
