@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from skecg._core.checks import check_fs
+from skecg._core.checks import check_fs, check_number
+from skecg.dsp._resample import resample_with_gaps
 from skecg.dsp._types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Event = tuple[float, float, str]
 BEAT_CLASSES = ("N", "S", "V", "F", "Q")
 _SYMBOLS = dict(zip(BEAT_CLASSES, ("NLRejB", "AaJSn", "VEr", "F", "/fQ?")))
 CLASS_OF_SYMBOL = {symbol: name for name, symbols in _SYMBOLS.items() for symbol in symbols}
@@ -43,6 +47,11 @@ class Record:
         What to call the record in reports.
     sources : tuple of Path, optional
         The files that it was read from, which :func:`skecg.io.write` refuses to replace.
+    start : datetime, optional
+        The clock time of the first sample. Where a file gives the time but no date, the date is 1 January 1985, as
+        in EDF+.
+    events : sequence of (float, float, str), optional
+        Onset and duration in seconds, and the text, of each mark that the recorder or its user made.
 
     Examples
     --------
@@ -56,6 +65,12 @@ class Record:
     units: str | None = None
     name: str = ""
     sources: tuple[Path, ...] = field(default=(), repr=False)
+    start: datetime | None = field(default=None, repr=False, kw_only=True)
+    events: tuple[Event, ...] = field(default=(), repr=False, kw_only=True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Without the later fields a record hashes as it did, so that a stored study still knows it.
+        return {name: value for name, value in vars(self).items() if name not in ("start", "events") or value}
 
     def __post_init__(self) -> None:
         signal = np.atleast_2d(np.asarray(self.signal))
@@ -66,7 +81,10 @@ class Record:
         leads = tuple(map(str, names)) or tuple(f"lead {i + 1}" for i in range(len(signal)))
         if len(leads) != len(signal):
             raise ValueError(f"leads has {len(leads)} names for {len(signal)} rows of signal; give one for each.")
-        for name, value in (("signal", signal), ("leads", leads), ("fs", check_fs(self.fs))):
+        if not isinstance(self.start, datetime | None):
+            raise ValueError(f"start={self.start!r} must be a datetime.datetime or None.")
+        events = tuple((float(onset), float(duration), str(text)) for onset, duration, text in self.events)
+        for name, value in (("signal", signal), ("leads", leads), ("fs", check_fs(self.fs)), ("events", events)):
             object.__setattr__(self, name, value)
 
     @property
@@ -78,6 +96,59 @@ class Record:
         """The same record with only the given leads, each a name or an index."""
         rows = lead_indices(self.leads, leads)
         return replace(self, signal=self.signal[rows], leads=tuple(self.leads[row] for row in rows))
+
+    def crop(self, start: float = 0.0, stop: float | None = None) -> Self:
+        """The part from ``start`` up to ``stop``, in seconds, with clock time, events and annotations in step.
+
+        Examples
+        --------
+        >>> Record(np.arange(10.0), fs=2).crop(1, 2.5).signal
+        array([[2., 3., 4.]])
+        """
+        first, last = sample_span(start, stop, self.fs, self.signal.shape[1])
+        return replace(
+            self,
+            signal=self.signal[:, first:last].copy(),
+            start=self.start and self.start + timedelta(seconds=first / self.fs),
+            events=events_between(self.events, first / self.fs, last / self.fs),
+            **self._moved_marks(first, 1.0, last - first),
+        )
+
+    def resample(self, fs: float) -> Self:
+        """The same record at the rate ``fs``, band-limited, with gaps and annotations in step.
+
+        Examples
+        --------
+        >>> Record(np.zeros(3600), fs=360).resample(250).signal.shape
+        (1, 2500)
+        """
+        ratio = check_fs(fs) / self.fs
+        length = max(1, round(self.signal.shape[1] * ratio))
+        dtype = np.float32 if self.signal.dtype == np.float32 else np.float64
+        signal = np.array([resample_with_gaps(x, self.fs, fs, length) for x in self.signal], dtype=dtype)
+        return replace(self, signal=signal, fs=fs, **self._moved_marks(0, ratio, length))
+
+    def _moved_marks(self, first: int, ratio: float, length: int) -> dict[str, Any]:
+        """The fields that hold sample indices, for a signal of ``length`` that starts at ``first``."""
+        return {}
+
+
+def events_between(events: Iterable[Event], begin: float, end: float) -> tuple[Event, ...]:
+    """What of the events lies in that part, timed from its beginning."""
+    return tuple(
+        (max(onset, begin) - begin, min(onset + length, end) - max(onset, begin), text)
+        for onset, length, text in events
+        if onset < end and (onset >= begin or onset + length > begin)
+    )
+
+
+def sample_span(start: float, stop: float | None, fs: float, length: int) -> tuple[int, int]:
+    """The first sample and the one past the last of a part given in seconds; ``stop`` may lie beyond the end."""
+    first = round(check_number("start", start, closed=True) * fs)
+    last = length if stop is None else min(length, round(check_number("stop", stop, start) * fs))
+    if first >= last:
+        raise ValueError(f"start={start:g} s and stop={stop} leave no sample of the record's {length / fs:g} s.")
+    return first, last
 
 
 def lead_indices(names: tuple[str, ...] | list[str], wanted: Any) -> list[int]:
@@ -126,6 +197,24 @@ class AnnotatedRecord(Record):
     def labels(self) -> Array:
         """The AAMI class of each beat: N, S, V, F or Q."""
         return np.array([CLASS_OF_SYMBOL[symbol] for symbol in self.symbols], dtype="U1")
+
+    def _moved_marks(self, first: int, ratio: float, length: int) -> dict[str, Any]:
+        def moved(positions: Any) -> Any:
+            return np.round((positions - first) * ratio)
+
+        def spans(rows: tuple[Any, ...]) -> tuple[Any, ...]:
+            clipped = [(*np.clip(moved(np.array(row[:2])), 0, length).astype(int).tolist(), *row[2:]) for row in rows]
+            return tuple(row for row in clipped if row[0] < row[1])
+
+        inside = (self.beats >= first) & ((self.beats - first) * ratio < length)
+        beats, kept = np.unique(np.minimum(moved(self.beats[inside]), length - 1).astype(np.int64), return_index=True)
+        waves = self.waves
+        if waves is not None:
+            points = moved(waves[["onset", "peak", "offset"]].astype(float))
+            points = points.where((points >= 0) & (points < length)).astype("Int64")
+            waves = waves.assign(**points)[points.peak.notna()].reset_index(drop=True)
+        marks = {"beats": beats, "symbols": self.symbols[inside][kept], "waves": waves}
+        return marks | {"rhythms": spans(self.rhythms), "flutter": spans(self.flutter)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,7 +1,10 @@
 """Runs one job on many files, so that a bad file stops nothing and a rerun repeats nothing."""
 
+import csv
 import json
 import os
+import threading
+import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -15,52 +18,23 @@ import joblib
 
 from skecg import __version__
 from skecg._core.atomic import check_target, staged
-from skecg._core.record import Record
+from skecg.cli._inputs import ledger_entry
 from skecg.io import read
-from skecg.io._read import READERS, main_file
+from skecg.io._read import record_name
+from skecg.io._text.writer import as_text
+from skecg.io._write import files_of
 
-_LEDGER = ".skecg"
-_NOT_RECORDINGS = ("license", "readme", "sha256sums", "records", "annotators")
 _CONNECT_SECONDS = 10
-Job = Callable[[Record, Any], dict[str, Any]]
-
-
-def _ledger_entry(output: Path) -> Path:
-    return output.parent / _LEDGER / f"{output.name}.json"
-
-
-def find_recordings(paths: Sequence[Path], skip: Path | None = None) -> dict[Path, Path]:
-    """Each recording's main file, and its name below the folder that it was found in.
-
-    Folders are searched to any depth, without hidden files, earlier outputs or the folder ``skip``.
-    """
-    found: dict[Path, tuple[Path, Path]] = {}
-    for path in (path.expanduser() for path in paths):
-        if not path.is_dir():
-            found.setdefault(main_file(path).resolve(), (main_file(path), Path(main_file(path).name)))
-            continue
-        count = len(found)
-        for folder, folders, names in os.walk(path):
-            folders[:] = sorted(
-                n
-                for n in folders
-                if not n.startswith(".") and not (skip and Path(folder, n).resolve() == skip.resolve())
-            )
-            for file in (Path(folder, name) for name in sorted(names) if not name.startswith(".")):
-                if (
-                    file.suffix.lower() in READERS
-                    and file.stem.lower() not in _NOT_RECORDINGS
-                    and not _ledger_entry(file).exists()
-                ):
-                    found.setdefault(main_file(file).resolve(), (main_file(file), main_file(file).relative_to(path)))
-        if len(found) == count and not any(path.resolve() in file.parents for file in found):
-            raise ValueError(f"{path} holds no recordings; they end in {', '.join(READERS)}.")
-    return dict(found.values())
+# It is given the record and its output.
+Job = Callable[..., dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Task:
-    """``settings`` holds whatever changes the output; a task with no ``output`` always runs."""
+    """``settings`` holds whatever changes the output; a task with no ``output`` always runs.
+
+    ``also_reads`` names further inputs of the job, whose change makes the output stale too.
+    """
 
     source: Path
     output: Path | None
@@ -68,6 +42,7 @@ class Task:
     reading: dict[str, Any]
     settings: str = ""
     overwrite: bool = False
+    also_reads: tuple[Path, ...] = ()
 
     def _signature(self, sources: Sequence[str]) -> list[Any]:
         states = [
@@ -77,13 +52,13 @@ class Task:
 
     def _note(self, entry: dict[str, Any]) -> None:
         assert self.output
-        with staged(_ledger_entry(self.output)) as file:
+        with staged(ledger_entry(self.output)) as file:
             file.write_text(json.dumps(entry | {"source": str(self.source.resolve())}))
 
     def _earlier(self) -> dict[str, Any]:
         """What the ledger says of this output, if it was made from this source."""
         try:
-            entry = json.loads(_ledger_entry(self.output).read_text()) if self.output else {}
+            entry = json.loads(ledger_entry(self.output).read_text()) if self.output else {}
         except (OSError, ValueError):
             return {}
         return entry if entry.get("source") == str(self.source.resolve()) else {}
@@ -96,11 +71,12 @@ class Task:
         if untouched and not self.overwrite and earlier["signature"] == self._signature(earlier["sources"]):
             return {"status": "skipped", "output": str(output), **earlier["result"]}
         record = read(self.source, **self.reading)
+        inputs = (*record.sources, *self.also_reads)
         # A file may be replaced if this task wrote it and no one has edited it since, or if a kill cut its entry short.
         ours = untouched or (bool(earlier) and "written" not in earlier)
-        for file in [output, output.with_suffix(".dat")] if output.suffix == ".hea" else [output]:
-            check_target(file, self.overwrite or ours or (bool(earlier) and not output.exists()), record.sources)
-        sources = [str(file) for file in record.sources]
+        for file in files_of(output):
+            check_target(file, self.overwrite or ours or (bool(earlier) and not output.exists()), inputs)
+        sources = [str(file) for file in inputs]
         signature = self._signature(sources)
         self._note({})
         result = self.job(record, output)
@@ -120,7 +96,7 @@ class Task:
 
 def output_paths(recordings: dict[Path, Path], folder: Path, name: Callable[[str], str]) -> list[Path]:
     """An output for each recording, mirroring its subfolder. None may be another's, or an input."""
-    stems = [relative.with_suffix("") for relative in recordings.values()]
+    stems = [relative.with_name(record_name(relative)) for relative in recordings.values()]
     repeated = {stem for stem, count in Counter(stems).items() if count > 1}
     outputs = [
         folder / stem.parent / name(f"{stem.name}_{relative.suffix[1:]}" if stem in repeated else stem.name)
@@ -138,11 +114,44 @@ def output_paths(recordings: dict[Path, Path], folder: Path, name: Callable[[str
     return outputs
 
 
+def _cells(value: Any, name: str = "") -> dict[str, Any]:
+    if isinstance(value, dict):
+        return {k: v for key, item in value.items() for k, v in _cells(item, f"{name}.{key}".lstrip(".")).items()}
+    value = " ".join(value) if isinstance(value, list) else value
+    return {name: as_text(value) if isinstance(value, str) else value}
+
+
+def write_table(path: Path, rows: list[dict[str, Any]], overwrite: bool, inputs: Sequence[Path]) -> None:
+    """A CSV file with a row for each outcome. One that an earlier run wrote is replaced, unless it was edited."""
+    flat, note = [_cells(row) for row in rows], ledger_entry(path)
+    ours = path.exists() and note.exists() and note.read_text() == json.dumps({"written": path.stat().st_mtime_ns})
+    check_target(path, overwrite or ours, inputs)
+    with staged(path) as partial_file, partial_file.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in flat for name in row)), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(flat)
+    with staged(note) as partial_file:
+        partial_file.write_text(json.dumps({"written": path.stat().st_mtime_ns}))
+
+
+def _end_with_parent(parent: int) -> None:
+    """In a worker: a parent that is killed cannot tell it to stop."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a launcher stands between the two, and a dead parent's number stays
+        threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def workers(scheduler: str | None, n_jobs: int | None) -> Iterator[int | None]:
     """Send joblib's work to a Dask cluster, if one is named. Yields the ``n_jobs`` to use."""
     if scheduler is None:
-        yield n_jobs
+        with joblib.parallel_config(backend="loky", initializer=_end_with_parent, initargs=(os.getpid(),)):
+            yield n_jobs
         return
     try:
         from distributed import Client

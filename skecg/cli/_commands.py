@@ -1,6 +1,5 @@
 """What each command does with its files."""
 
-import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -15,14 +14,23 @@ import skecg
 from skecg import io
 from skecg._core.atomic import check_target
 from skecg._core.record import Record
-from skecg.cli._batch import Job, Task, find_recordings, output_paths, run_tasks, workers
+from skecg.cli._batch import Job, Task, output_paths, run_tasks, workers, write_table
+from skecg.cli._inputs import find_beats_files, find_recordings, wfdb_name
 from skecg.cli._output import complain, explain, say
 
-_READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable")
+_READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable", "start", "stop")
+_LATER_OPTIONS = {"episodes": False, "lead": None}
+_TABLE = "summary.csv"
 
 
 def _info(record: Record, output: None) -> dict[str, Any]:
-    facts = {"fs": record.fs, "leads": list(record.leads), "units": record.units, "n_times": record.signal.shape[1]}
+    facts: dict[str, Any] = {
+        "fs": record.fs,
+        "leads": list(record.leads),
+        "units": record.units,
+        "n_times": record.signal.shape[1],
+    }
+    facts |= {"start": record.start and record.start.isoformat()}
     return facts | {"duration_s": record.duration, "missing": int(np.isnan(record.signal).sum())}
 
 
@@ -31,22 +39,18 @@ def _clean(pipeline: Any, record: Record, output: Path) -> dict[str, Any]:
     return {}
 
 
-def _beats(with_labels: bool, record: Record, output: Path) -> dict[str, Any]:
+def _beats(with_labels: bool, with_episodes: bool, record: Record, output: Path) -> dict[str, Any]:
     peaks = skecg.find_beats(record)
-    io.write_beats(
-        output, peaks, record.fs, skecg.label_beats(record, peaks=peaks) if with_labels else None, overwrite=True
-    )
+    labels = skecg.label_beats(record, peaks=peaks) if with_labels or with_episodes else None
+    episodes = skecg.classification.RhythmEpisodes(fs=record.fs).transform(record, peaks) if with_episodes else None
+    io.write_beats(output, peaks, record.fs, labels, episodes=episodes, start=record.start, overwrite=True)
     return {"n_beats": len(peaks)}
 
 
-def _analyze(record: Record, output: Path) -> dict[str, Any]:
-    analysis = skecg.analyze(record)
+def _analyze(lead: str | int | None, record: Record, output: Path, beats: Path | None = None) -> dict[str, Any]:
+    analysis = skecg.analyze(record, peaks=io.read_beats(beats, record.fs) if beats else None, lead=lead)
     skecg.report.write_report(output, analysis, overwrite=True)
     return analysis.summary()
-
-
-def _wfdb_name(stem: str) -> str:
-    return re.sub(r"[^-\w]", "_", stem, flags=re.ASCII)
 
 
 def _denoising_pipeline(path: Path) -> Any:
@@ -62,10 +66,13 @@ def _plan(options: Namespace) -> tuple[Job, Callable[[str], str] | None]:
     wfdb = getattr(options, "format", None) == "wfdb"
     if options.command == "clean":
         job = partial(_clean, options.pipeline and _denoising_pipeline(options.pipeline))
-        return job, lambda stem: f"{_wfdb_name(stem)}_clean.hea" if wfdb else f"{stem}.clean.{options.format}"
+        return job, lambda stem: f"{wfdb_name(stem)}_clean.hea" if wfdb else f"{stem}.clean.{options.format}"
     if options.command == "beats":
-        return partial(_beats, options.labels), lambda stem: f"{_wfdb_name(stem)}.qrs" if wfdb else f"{stem}.beats.csv"
-    return (_analyze, "{}.html".format) if options.command == "analyze" else (_info, None)
+        if options.episodes and options.format == "csv":
+            raise ValueError("A CSV file has no place for episodes; add --format edf or --format wfdb.")
+        job = partial(_beats, options.labels, options.episodes)
+        return job, lambda stem: f"{wfdb_name(stem)}.qrs" if wfdb else f"{stem}.beats.{options.format}"
+    return (partial(_analyze, options.lead), "{}.html".format) if options.command == "analyze" else (_info, None)
 
 
 def _line(outcome: dict[str, Any]) -> str:
@@ -77,30 +84,55 @@ def _line(outcome: dict[str, Any]) -> str:
     return f"{outcome['input']} -> {outcome['output']}" + (f" ({', '.join(notes)})" if notes else "")
 
 
-def _run_on_files(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
-    (job, name), failures = _plan(options), 0
+def _settings(options: Namespace, beats: Path | None) -> str:
+    """Whatever changes an output. Later options count only where they are used, so that earlier notes still match."""
+    saved = options.pipeline.read_bytes() if getattr(options, "pipeline", None) else None
+    later = [
+        (name, value) for name, unused in _LATER_OPTIONS.items() if (value := getattr(options, name, unused)) != unused
+    ]
+    later += [("beats", str(beats.resolve()))] if beats else []
+    return joblib.hash([options.command, getattr(options, "labels", None), saved, *later])
+
+
+def _tasks(options: Namespace, reading: dict[str, Any]) -> list[Task]:
+    job, name = _plan(options)
     recordings = find_recordings(options.inputs, getattr(options, "output", None))
     outputs = output_paths(recordings, options.output, name) if name else [None] * len(recordings)
-    saved = options.pipeline.read_bytes() if getattr(options, "pipeline", None) else None
-    settings = joblib.hash([options.command, getattr(options, "labels", None), saved])
+    corrected = (
+        find_beats_files(recordings, options.beats) if getattr(options, "beats", None) else [None] * len(outputs)
+    )
     # Workers on other machines have their own working folder.
     located = Path.resolve if options.scheduler else Path
-    tasks = [
-        Task(located(source), output and located(output), job, reading, settings, getattr(options, "overwrite", False))
-        for source, output in zip(recordings, outputs)
+    return [
+        Task(
+            located(source),
+            output and located(output),
+            partial(job, beats=beats.resolve()) if beats else job,
+            reading,
+            _settings(options, beats),
+            getattr(options, "overwrite", False),
+            (beats.resolve(),) if beats else (),
+        )
+        for source, output, beats in zip(recordings, outputs, corrected)
     ]
+
+
+def _run_on_files(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
+    tasks, outcomes = _tasks(options, reading), []
     for outcome in tqdm(run_tasks(tasks, n_jobs), total=len(tasks), unit="file", leave=False, disable=None):
         for warning in outcome.get("warnings", ()):
             complain(f"{outcome['input']}: warning: {warning}")
         if outcome["status"] == "failed":
-            failures += 1
             outcome["error"] = explain(ValueError(outcome["error"]))
             complain(
                 f"{outcome['input']}: " + outcome["error"].removeprefix(f"Cannot read {Path(outcome['input']).name}: ")
             )
         if options.json or outcome["status"] != "failed":
             say("" if options.json else _line(outcome), outcome, options.json)
-    return int(failures > 0)
+        outcomes.append(outcome)
+    if options.command == "analyze" and (len(tasks) > 1 or any(path.expanduser().is_dir() for path in options.inputs)):
+        write_table(options.output / _TABLE, outcomes, options.overwrite, [task.source for task in tasks])
+    return int(any(outcome["status"] == "failed" for outcome in outcomes))
 
 
 def _references(recordings: dict[Path, Path], clean: Path) -> list[Path]:

@@ -13,8 +13,8 @@ from skecg import __version__
 _SUMMARIES = {
     "info": "Show each recording's rate, leads, units, duration and gaps",
     "clean": "Remove noise, and write NAME.clean.FORMAT",
-    "beats": "Find the beats, and write NAME.beats.csv or NAME.qrs",
-    "analyze": "Write a report with beats, rhythms, intervals and HRV to NAME.html",
+    "beats": "Find the beats, and write NAME.beats.csv, NAME.beats.edf or NAME.qrs",
+    "analyze": "Write a report with beats, rhythms, intervals and HRV to NAME.html; of a batch, also summary.csv",
     "tune": "Tune a denoising pipeline on recordings, and save it for clean --pipeline",
     "demo": "Add noise to records, tune a pipeline, find and classify the beats, and save a figure",
 }
@@ -56,7 +56,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--separator", metavar="CHARACTER", help="between the cells of a text file")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal point or comma")
     group.add_argument("--encoding", help="of a text file, such as cp1251")
-    group.add_argument("--variable", metavar="NAME", help="the ECG's array in a MATLAB or .npz file")
+    group.add_argument("--variable", metavar="NAME", help="the ECG's array, sheet, stream or row, of several")
+    group.add_argument("--start", type=float, metavar="SECONDS", help="read from here")
+    group.add_argument("--stop", type=float, metavar="SECONDS", help="read up to here")
     group = parser.add_argument_group("running")
     group.add_argument("-j", "--jobs", type=int, metavar="N", help="files or trials at once; -1 for all cores")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -86,8 +88,12 @@ def _parser() -> argparse.ArgumentParser:
     clean, beats, tune, demo = (commands[name].add_argument for name in ("clean", "beats", "tune", "demo"))
     clean("--format", choices=["csv", "edf", "wfdb", "npz", "npy"], default="csv", help="default: csv")
     clean("--pipeline", type=Path, metavar="FILE", help="apply a saved pipeline in place of the default denoiser")
-    beats("--format", choices=["csv", "wfdb"], default="csv", help="default: csv")
+    beats("--format", choices=["csv", "wfdb", "edf"], default="csv", help="default: csv")
     beats("--labels", action="store_true", help="also give each beat's class: N, S, V, F or Q")
+    beats("--episodes", action="store_true", help="also give classes and rhythm episodes, in WFDB or EDF+")
+    analyze = commands["analyze"].add_argument
+    analyze("--beats", type=Path, metavar="PATH", help="corrected beats to use: a file, or a folder as beats wrote it")
+    analyze("--lead", type=_lead, help="the lead to measure, by name or position; default: the first good one")
     tune("-o", "--output", type=Path, required=True, metavar="FILE", help="where to save the tuned pipeline")
     tune(
         "--clean",

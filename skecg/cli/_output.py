@@ -7,7 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-_FLAGS = "fs|leads|time_column|separator|decimal|encoding|variable|overwrite"
+_FLAGS = "fs|leads|time_column|separator|decimal|encoding|variable|overwrite|start|stop"
 
 
 def _printable(text: str) -> str:

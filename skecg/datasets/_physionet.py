@@ -12,6 +12,8 @@ from skecg.datasets._catalogue import DS1, DS2, LUDB_TEST, LUDB_TRAIN, NOISE_STR
 from skecg.datasets._fetch import check_name, locate
 from skecg.dsp._types import Array
 from skecg.io import read
+from skecg.io._wfdb.annotations import read_notes
+from skecg.io._wfdb.header import read_header
 
 RECORDED_NOISES = ("bw", "ma", "em")
 NOISE_FS = 360
@@ -25,25 +27,27 @@ def _locate(database: str, name: str, extensions: tuple[str, ...], download: boo
 
 
 def _fields(path: Path) -> dict[str, Any]:
-    return vars(read(path.with_suffix(".hea")))
+    header = path.with_suffix(".hea")
+    return vars(read(header, leads=range(len(read_header(header).channels))))
 
 
 def _with_beats(path: Path, extension: str = "atr", fields: dict[str, Any] | None = None) -> AnnotatedRecord:
-    import wfdb
-
     fields = fields or _fields(path)
     length = fields["signal"].shape[1]
-    notes = wfdb.rdann(str(path), extension)
-    symbols = np.array(notes.symbol)
-    is_beat = np.isin(symbols, list(CLASS_OF_SYMBOL)) & (notes.sample < length)
-    changes = [(int(at), text.strip("(\0")) for at, text in zip(notes.sample, notes.aux_note) if text.startswith("(")]
+    notes = read_notes(path.with_suffix(f".{extension}"))[0]
+    samples, symbols = (
+        np.array([n.sample for n in notes], dtype=np.int64),
+        np.array([n.symbol for n in notes], dtype="U1"),
+    )
+    is_beat = np.isin(symbols, list(CLASS_OF_SYMBOL)) & (samples < length)
+    changes = [(note.sample, note.text[1:]) for note in notes if note.text.startswith("(")]
     stops = [*(at for at, _ in changes[1:]), length]
     return AnnotatedRecord(
         **fields,
-        beats=notes.sample[is_beat],
+        beats=samples[is_beat],
         symbols=symbols[is_beat],
         rhythms=tuple((start, stop, name) for (start, name), stop in zip(changes, stops)),
-        flutter=tuple(zip(notes.sample[symbols == "["].tolist(), [*notes.sample[symbols == "]"].tolist(), length])),
+        flutter=tuple(zip(samples[symbols == "["].tolist(), [*samples[symbols == "]"].tolist(), length])),
     )
 
 
@@ -120,7 +124,6 @@ def load_ludb(name: str | int, *, download: bool = True) -> AnnotatedRecord:
         beats have no class (``"?"``), and the database scales every lead to a range of 1 mV.
     """
     import pandas as pd
-    import wfdb
 
     if str(name) not in LUDB_TRAIN + LUDB_TEST:
         raise ValueError(f"name={name!r} is not a record of LUDB; they are numbered 1 to 200.")
@@ -128,8 +131,8 @@ def load_ludb(name: str | int, *, download: bool = True) -> AnnotatedRecord:
     kinds = {"p": "p", "N": "qrs", "t": "t"}
     rows = []
     for lead in _LUDB_LEADS:
-        notes = wfdb.rdann(str(path), lead)
-        marks = [(None, ""), *zip(notes.sample, notes.symbol), (None, "")]
+        notes = read_notes(path.with_suffix(f".{lead}"))[0]
+        marks = [(None, ""), *((note.sample, note.symbol) for note in notes), (None, "")]
         for (onset, opening), (peak, symbol), (offset, closing) in zip(marks, marks[1:], marks[2:]):
             if symbol in kinds:
                 rows.append(
@@ -212,15 +215,14 @@ def load_ltafdb(name: str | int, *, signal: bool = False, download: bool = True)
     AnnotatedRecord
         Two leads at 128 Hz.
     """
-    import wfdb
-
     name = check_name("ltafdb", str(name).zfill(2))
     if signal:
         return _with_beats(_locate("ltafdb", name, ("atr",), download))
     path = locate("ltafdb", [f"{name}.hea", f"{name}.atr"], download) / name
-    header = wfdb.rdheader(str(path))
-    gap = np.broadcast_to(np.nan, (header.n_sig, header.sig_len))
-    return _with_beats(path, fields={"signal": gap, "fs": header.fs, "leads": header.sig_name, "name": name})
+    header = read_header(path.with_suffix(".hea"))
+    leads = [channel.name for channel in header.channels]
+    fields = {"signal": np.broadcast_to(np.nan, (len(leads), header.length)), "fs": header.fs, "leads": leads}
+    return _with_beats(path, fields=fields | {"name": name, "start": header.start})
 
 
 def load_physiozoo(name: str, *, download: bool = True) -> AnnotatedRecord:

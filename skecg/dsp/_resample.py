@@ -50,6 +50,18 @@ def resample(x: Array, fs: float, new_fs: float, length: int | None = None, *, l
     return out
 
 
+def resample_with_gaps(x: Array, fs: float, new_fs: float, length: int) -> Array:
+    """As ``resample``; a new sample is NaN where the nearest old one is."""
+    missing = np.isnan(x)
+    if not missing.any():
+        return resample(x, fs, new_fs, length)
+    known = np.flatnonzero(~missing)
+    bridged = np.interp(np.arange(len(x)), known, x[known]) if len(known) else np.zeros(len(x))
+    out = resample(bridged, fs, new_fs, length)
+    out[missing.take(np.round(np.arange(length) * (fs / new_fs)).astype(np.int64), mode="clip")] = np.nan
+    return out
+
+
 @kernel
 def _group_means(x: Array, factor: int, out: Array) -> None:
     for i in range(len(out)):

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from skecg.io._beats import read_beats, write_beats
 from skecg.io._read import read
-from skecg.io._write import write, write_beats
+from skecg.io._write import write
 
-__all__ = ["load_pipeline", "read", "save_pipeline", "write", "write_beats"]
+__all__ = ["load_pipeline", "read", "read_beats", "save_pipeline", "write", "write_beats"]
 
 if TYPE_CHECKING:
     from skecg.recipes._storage import load_pipeline, save_pipeline

@@ -1,86 +1,227 @@
-"""EDF, EDF+ and BDF. The patient and recording fields of the header are never read."""
+"""EDF, EDF+ and BDF. The patient and recording fields of the header are never read.
+
+The reader is skecg's own, because recorders break the header's rules in ways that libraries refuse.
+"""
 
 import re
+import warnings
+from collections.abc import Iterable
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from skecg._core.record import Record
+from skecg._core.record import Event, Record, events_between, sample_span
 from skecg.dsp._running import runs
 from skecg.dsp._types import Array
-from skecg.io._channels import Options, build_record, check_size, choose
+from skecg.io._channels import NO_DATE, Options, agreed_rate, build_record, header_text
+from skecg.io._limits import check_room, check_size
+from skecg.io._names import choose
 from skecg.io._timestamps import check_gaps
-from skecg.io._wfdb import header_text
+from skecg.io._wfdb.samples import from_three_bytes
 
 # EDF has neither missing values nor a short last record, so annotations mark both.
 _GAP, _PADDING = "skecg gap ", "skecg padding"
+_SIGNAL_FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8}
+_SIGNAL_FIELDS |= {"filters": 80, "count": 8}
+_ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
+_BYTES_A_READ = 1 << 24
 
 
-def _record_starts(path: Path) -> Array | None:
-    """Check the header against the file's size. For a discontinuous file, return when each data record starts."""
-    with path.open("rb") as file:
-        head = file.read(256)
-        try:
-            claimed, n_signals = int(head[236:244]), int(head[252:256])
-            check_size(n_signals, 0)
-            fields = file.read(256 * n_signals)
-            counts = [int(fields[216 * n_signals + 8 * i :][:8]) for i in range(n_signals)]
-        except ValueError as error:
-            raise ValueError("its EDF header is corrupt or truncated.") from error
-        width, first = 3 if head[:1] == b"\xff" else 2, 256 * (n_signals + 1)
-        check_size(n_signals, max(claimed, 0) * sum(counts))
-        present, rest = divmod(path.stat().st_size - first, max(1, width * sum(counts)))
-        if rest or claimed not in (present, -1):
+def _text(field: bytes) -> str:
+    field = field.replace(b"\x83\xca", b"u").replace(b"\xa6\xcc", b"u")  # the micro sign in Shift JIS and in GBK
+    try:
+        return field.decode().strip("\0 ")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip("\0 ")
+
+
+def _number(field: bytes) -> float:
+    try:
+        return float(_text(field).replace(",", "."))
+    except ValueError:
+        raise ValueError("its EDF header is corrupt or truncated.") from None
+
+
+def _start(head: bytes) -> datetime | None:
+    parts = [int(part) for field in (head[168:176], head[176:184]) for part in re.findall(rb"\d+", field)]
+    try:
+        day, month, year, hour, minute, second = parts
+        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+    except ValueError:
+        warnings.warn("The start date or time in the EDF header cannot be read.", stacklevel=2)
+        return None
+    return None if start == datetime.combine(NO_DATE, datetime.min.time()) else start
+
+
+class _File:
+    """The header, checked against the file's size, and access to each signal's bytes."""
+
+    def __init__(self, path: Path) -> None:
+        with path.open("rb") as file:
+            self.head = head = file.read(256)
+            check_size(n_signals := int(_number(head[252:256])), 0)
+            self.fields = {name: [file.read(size) for _ in range(n_signals)] for name, size in _SIGNAL_FIELDS.items()}
+        self.path, self.width, self._first = path, 3 if head[:1] == b"\xff" else 2, 256 * (n_signals + 1)
+        self.counts = [int(_number(field)) for field in self.fields["count"]]
+        self.labels, self.duration = [_text(field) for field in self.fields["label"]], _number(head[244:252])
+        if min(self.counts, default=-1) < 0 or not any(self.counts):
+            raise ValueError("it holds no samples.")
+        self._size = self.width * sum(self.counts)
+        self.n_records = self._count_records(int(_number(head[236:244])))
+
+    def _count_records(self, claimed: int) -> int:
+        check_size(0, max(claimed, 0) * sum(self.counts))
+        present, rest = divmod(self.path.stat().st_size - self._first, self._size)
+        if present < max(claimed, 1):
             raise ValueError(
                 f"it is truncated or corrupt: the header claims {claimed:,} data records, and it holds {present:,}."
             )
-        if head[195:197] != b"+D":
-            return None
-        keeper = [b"DF Annotations" in fields[16 * i : 16 * i + 16] for i in range(n_signals)].index(True)
-        starts = []
-        for index in range(present):
-            file.seek(first + width * (index * sum(counts) + sum(counts[:keeper])))
-            starts.append(float(file.read(width * counts[keeper]).partition(b"\x14")[0]))
-    return np.array(starts) - starts[0]
+        # A recorder that was cut off leaves its count at -1, 0 or 1. Whole records beyond any count are data too.
+        count = present if claimed <= 1 or not rest else claimed
+        if rest or claimed not in (present, -1):
+            extra = (present - count) * self._size + rest
+            warnings.warn(
+                f"The header of {self.path.name} counts {claimed:,} data records; {count:,} are read, and {extra:,} "
+                "bytes at the end are not.",
+                stacklevel=2,
+            )
+        return count
+
+    def raw(self, signal: int, first: int, stop: int) -> Array:
+        """The signal's bytes in those data records, shape (n_records, n_bytes), without holding the others'."""
+        begin, size = self.width * sum(self.counts[:signal]), self.width * self.counts[signal]
+        out, step = np.empty((stop - first, size), dtype=np.uint8), max(1, _BYTES_A_READ // self._size)
+        for at in range(first, stop, step):
+            count = min(step, stop - at)
+            block = np.fromfile(self.path, np.uint8, count * self._size, offset=self._first + at * self._size)
+            out[at - first : at - first + count] = block.reshape(count, -1)[:, begin : begin + size]
+        return out
+
+    def samples(self, signal: int, first: int, stop: int) -> Array:
+        """In the signal's unit, shape (n_records, samples in each)."""
+        limits = ("low", "high", "digital_low", "digital_high")
+        low, high, digital_low, digital_high = (_number(self.fields[name][signal]) for name in limits)
+        if low == high or digital_low == digital_high:
+            raise ValueError(
+                f"the range of {self.labels[signal]!r} is empty in the header, so its samples have no scale."
+            )
+        raw = self.raw(signal, first, stop)
+        digital = raw.view("<i2") if self.width == 2 else from_three_bytes(raw).reshape(len(raw), -1)
+        return (digital - digital_low) * ((high - low) / (digital_high - digital_low)) + low
+
+    def is_annotations(self, signal: int) -> bool:
+        return self.labels[signal].endswith("DF Annotations")
+
+    def annotations(self) -> tuple[Array, list[Event]]:
+        """When each data record starts, and the events, in seconds from the header's start time."""
+        starts, events = list[float](), []
+        keepers = [i for i, count in enumerate(self.counts) if count and self.is_annotations(i)]
+        for signal in keepers:
+            for row in self.raw(signal, 0, self.n_records):
+                lists = _ANNOTATION.findall(row.tobytes())
+                if signal == keepers[0] and lists:
+                    starts.append(float(lists[0][0]))
+                for onset, length, texts in lists:
+                    events += [(float(onset), float(length or 0), _text(t)) for t in texts.split(b"\x14") if t]
+        if self.head[195:197] != b"+D":
+            return next(iter(starts), 0.0) + self.duration * np.arange(self.n_records), events
+        if len(starts) != self.n_records:
+            raise ValueError("it is discontinuous, but some data records do not say when they start.")
+        return np.array(starts), events
 
 
-def _spread(row: Array, starts: Array, rate: float) -> Array:
+def _spread(blocks: Array, starts: Array, rate: float) -> Array:
     """The data records at their own times, with NaN between them."""
-    blocks, first = row.reshape(len(starts), -1), np.round(starts * rate)
-    if np.any(np.diff(first) < blocks.shape[1] - 1):
+    first = np.round((starts - starts[0]) * rate)
+    missing = np.diff(first) - blocks.shape[1]
+    if np.any(missing < -1):
         raise ValueError("its data records overlap in time, so it is probably corrupt.")
-    check_gaps(len(row), np.diff(first) - blocks.shape[1], rate)
+    if not np.any(missing > 0):
+        return blocks.ravel()
+    check_gaps(blocks.size, missing, rate)
     out = np.full(int(first[-1]) + blocks.shape[1], np.nan)
     out[first.astype(np.int64)[:, None] + np.arange(blocks.shape[1])] = blocks
     return out
 
 
+def holds_only_annotations(path: Path) -> bool:
+    """Whether this is an EDF+ file without signals."""
+    if path.suffix.lower() != ".edf":
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            file = _File(path)
+    except (ValueError, OSError, ArithmeticError):
+        return False
+    return all(map(file.is_annotations, range(len(file.labels))))
+
+
+def read_edf_events(path: Path) -> list[Event]:
+    """All annotations, timed from the first data record; the file need hold no signal."""
+    starts, events = _File(path).annotations()
+    return [(onset - starts[0], length, text) for onset, length, text in events]
+
+
 def read_edf(path: Path, options: Options) -> Record:
-    """Either format, told apart by the first byte."""
+    """Only the data records from ``options.start`` to ``options.stop`` are read."""
+    file = _File(path)
+    signals = [i for i, count in enumerate(file.counts) if count and not file.is_annotations(i)]
+    if not signals or not file.duration > 0:
+        raise ValueError("it holds no samples.")
+    names, units = [file.labels[i] for i in signals], [_text(file.fields["unit"][i]) for i in signals]
+    chosen = choose(names, units, options.leads)
+    rates = [agreed_rate(file.counts[signals[i]] / file.duration, None) for i in chosen]
+    starts, events = file.annotations()
+    origin, starts, fs = float(starts[0]), starts - starts[0], max(rates)
+    events = [(onset - origin, length, text) for onset, length, text in events]
+    end = min([starts[-1] + file.duration, *(onset for onset, _, text in events if text == _PADDING)])
+    begin, end = np.divide(sample_span(options.start, options.stop, fs, round(end * fs)), fs).tolist()
+    first = max(0, int(np.searchsorted(starts, begin + 0.5 / fs)) - 1)
+    stop = min(len(starts), int(np.searchsorted(starts, end)) + 1)
+    check_room((stop - first) * sum(file.counts[signals[i]] for i in chosen))
+    rows = []
+    for index, rate in zip(chosen, rates):
+        row = _spread(file.samples(signals[index], first, stop), starts[first:stop], rate)
+        row = row[round((begin - starts[first]) * rate) :][: max(1, round((end - begin) * rate))]
+        for onset, length, _ in events_between((e for e in events if e[2] == f"{_GAP}{index}"), begin, end):
+            row[round(onset * rate) : round((onset + length) * rate)] = np.nan
+        rows.append(row)
+    start, events = _start(file.head), [event for event in events if not event[2].startswith((_GAP, _PADDING))]
+    return build_record(
+        rows,
+        rates,
+        [names[i] for i in chosen],
+        [units[i] for i in chosen],
+        options.fs,
+        start=start and start + timedelta(seconds=origin + begin),
+        events=events_between(events, begin, end),
+    )
+
+
+def _one_line(text: str) -> str:
+    """Control characters would end an annotation."""
+    return re.sub(r"[\0-\x1f]", " ", text)
+
+
+def _clock_fields(start: datetime | None) -> dict[str, Any]:
     import edfio
 
-    starts = _record_starts(path)
-    with path.open("rb") as file:
-        reader = edfio.read_bdf if file.read(1) == b"\xff" else edfio.read_edf
-    edf = reader(path, header_encoding="latin-1")
-    names = [signal.label for signal in edf.signals]
-    # Some writers put the UTF-8 micro sign in a field that should be ASCII.
-    units = [signal.physical_dimension.replace("Â", "") for signal in edf.signals]
-    chosen = choose(names, units, options.leads)
-    rows, rates, notes = [], [], edf.annotations
-    for index in chosen:
-        signal = edf.signals[index]
-        if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
-            raise ValueError(f"the range of {signal.label!r} is empty in the header, so its samples have no scale.")
-        row, rate = np.array(signal.data), signal.sampling_frequency
-        for note in notes:
-            if note.text == _PADDING:
-                row = row[: round(note.onset * rate)]
-            elif re.fullmatch(rf"{_GAP}{index}", note.text):
-                row[round(note.onset * rate) : round((note.onset + (note.duration or 0)) * rate)] = np.nan
-        rows.append(row if starts is None else _spread(row, starts, rate))
-        rates.append(rate)
-    return build_record(rows, rates, [names[i] for i in chosen], [units[i] for i in chosen], options.fs)
+    if start is None:
+        return {}
+    known = 1985 <= start.year <= 2084 and start.date() != NO_DATE
+    if not known and start.date() != NO_DATE:
+        warnings.warn(f"EDF holds dates from 1985 to 2084, so {start.date()} is left out.", stacklevel=2)
+    return {"starttime": start.time(), "recording": edfio.Recording(startdate=start.date() if known else None)}
+
+
+def write_edf_events(path: Path, events: Iterable[Event], start: datetime | None) -> None:
+    """An EDF+ file of annotations alone, which viewers lay over a recording."""
+    import edfio
+
+    notes = [edfio.EdfAnnotation(onset, length or None, _one_line(text)) for onset, length, text in events]
+    edfio.Edf([], annotations=notes or [edfio.EdfAnnotation(0, None, "no beats")], **_clock_fields(start)).write(path)
 
 
 def write_edf(path: Path, record: Record) -> None:
@@ -102,9 +243,10 @@ def write_edf(path: Path, record: Record) -> None:
                 f"EDF cannot hold values of size {size:.1g} with precision; rescale {name!r} or write WFDB."
             )
         low, high = np.floor(filled.min() * 1e3) / 1e3, np.ceil(filled.max() * 1e3) / 1e3
-        unit = "mV" if record.units == "mV" else ""
+        unit = header_text(record.units, 8) if record.units else ""
         limits = (min(low, filled.min()), max(high + (low == high), filled.max()))
         signals.append(
             edfio.EdfSignal(filled, rate, label=header_text(name, 16), physical_dimension=unit, physical_range=limits)
         )
-    edfio.Edf(signals, data_record_duration=duration, annotations=notes).write(path)
+    notes += [edfio.EdfAnnotation(onset, length or None, _one_line(text)) for onset, length, text in record.events]
+    edfio.Edf(signals, data_record_duration=duration, annotations=notes, **_clock_fields(record.start)).write(path)

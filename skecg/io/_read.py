@@ -1,31 +1,17 @@
 """One entry to all readers."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from skecg._core.checks import check_choice, check_fs
-from skecg._core.record import Record
-from skecg.io._arrays import read_matlab, read_npy, read_npz
-from skecg.io._channels import Options
-from skecg.io._edf import read_edf
-from skecg.io._text.reader import read_text
-from skecg.io._wfdb import read_wfdb
+import numpy as np
 
-READERS: dict[str, Callable[[Path, Options], Record]] = {
-    ".hea": read_wfdb,
-    ".edf": read_edf,
-    ".bdf": read_edf,
-    ".rec": read_edf,
-    ".mat": read_matlab,
-    ".npy": read_npy,
-    ".npz": read_npz,
-    ".csv": read_text,
-    ".tsv": read_text,
-    ".txt": read_text,
-}
+from skecg._core.checks import check_choice, check_fs, check_number
+from skecg._core.record import Record
+from skecg.io._channels import Options
+from skecg.io._formats import SUFFIXES, read_with, reader_for
+from skecg.io._wfdb.header import MissingFile
 
 
 def main_file(path: Path) -> Path:
@@ -35,9 +21,15 @@ def main_file(path: Path) -> Path:
     if not path.is_file() and (header := path.with_name(f"{path.name}.hea")).is_file():
         return header
     suffix = path.suffix.lower()
-    if (suffix not in READERS or suffix == ".mat") and path.is_file() and path.with_suffix(".hea").is_file():
+    if (suffix not in SUFFIXES or suffix == ".mat") and path.is_file() and path.with_suffix(".hea").is_file():
         return path.with_suffix(".hea")
     return path.with_suffix(".mat") if suffix == ".info" and path.with_suffix(".mat").is_file() else path
+
+
+def record_name(path: Path) -> str:
+    """The file's name without its format's suffix, nor that of its packing."""
+    packed = path.suffix.lower() in (".gz", ".bz2", ".xz") and Path(path.stem).suffix.lower() in SUFFIXES
+    return Path(path.stem).stem if packed else path.stem
 
 
 def read(
@@ -50,8 +42,10 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     variable: str | None = None,
+    start: float = 0.0,
+    stop: float | None = None,
 ) -> Record:
-    """Read a recording: WFDB, EDF, BDF, MATLAB, NumPy or delimited text. See docs/files.md.
+    """Read a recording in any format of docs/files.md, which is told by its content.
 
     Parameters
     ----------
@@ -66,7 +60,9 @@ def read(
     separator, decimal, encoding : str, optional
         For text, where the file leaves them in doubt. A space as separator means any white space.
     variable : str, optional
-        For MATLAB and ``.npz`` files: the array that holds the ECG.
+        Where a file holds several: the array, sheet, stream or row that holds the ECG.
+    start, stop : float, optional
+        The part to read, in seconds. Of a WFDB or EDF file no other samples are loaded.
 
     Returns
     -------
@@ -77,26 +73,35 @@ def read(
     ------
     ValueError
         If the file is ambiguous, truncated or corrupt. The message names the argument that settles it, if one does.
+    ImportError
+        If the format needs the extra ``formats``, and it is not installed.
     """
     check_choice("decimal", decimal, (None, ".", ","))
     if separator is not None and len(separator) != 1:
         raise ValueError(f"separator={separator!r} must be a single character.")
-    options = Options(None if fs is None else check_fs(fs), leads, time_column, separator, decimal, encoding, variable)
+    check_number("start", start, closed=True)
+    if stop is not None:
+        check_number("stop", stop, start)
+    fs = None if fs is None else check_fs(fs)
+    options = Options(fs, leads, time_column, separator, decimal, encoding, variable, start, stop)
     file = main_file(Path(path).expanduser())
     if file.is_dir():
         raise IsADirectoryError(f"{file} is a folder; name a recording in it.")
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}.")
     try:
-        if not file.stat().st_size:
-            raise ValueError("it is empty, and holds no samples.")
-        record = READERS.get(file.suffix.lower(), read_text)(file, options)
+        with np.errstate(all="ignore"):  # a corrupt scale overflows, and is then refused
+            record = read_with(reader_for(file), file, options)
+    except (MissingFile, PermissionError, ImportError):
+        raise
     except ValueError as error:
         raise ValueError(f"Cannot read {file.name}: {error}") from error
-    except (FileNotFoundError, PermissionError, MemoryError):
-        raise
+    except MemoryError as error:
+        raise ValueError(f"Cannot read {file.name}: it needs more memory than there is, or is corrupt.") from error
     except Exception as error:  # on a damaged file the format libraries raise nearly anything
         raise ValueError(
             f"Cannot read {file.name}: it is truncated or corrupt ({type(error).__name__}: {error})."
         ) from error
-    return replace(record, name=file.stem, sources=tuple(dict.fromkeys(p.resolve() for p in (file, *record.sources))))
+    return replace(
+        record, name=record_name(file), sources=tuple(dict.fromkeys(p.resolve() for p in (file, *record.sources)))
+    )

@@ -1,25 +1,17 @@
 """From a column of timestamps to a sampling rate, and to NaN where samples were dropped."""
 
 import re
+from datetime import UTC, datetime
 from itertools import pairwise
 
 import numpy as np
 
 from skecg.dsp._running import runs
 from skecg.dsp._types import Array
-from skecg.io._channels import agreed_rate, check_size, words
+from skecg.io._channels import agreed_rate
+from skecg.io._limits import check_room, check_samples_from, check_size
+from skecg.io._names import SECONDS, words
 
-SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "sek": 1.0, "sekunden": 1.0}
-SECONDS |= {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "us": 1e-6, "usec": 1e-6, "micros": 1e-6}
-SECONDS |= {
-    "microseconds": 1e-6,
-    "ns": 1e-9,
-    "nanoseconds": 1e-9,
-    "min": 60.0,
-    "minutes": 60.0,
-    "h": 3600.0,
-    "hours": 3600.0,
-}
 _TIME = re.compile(
     r"t|ts|\w*time(s|stamps?)?|\w*zeit\w*|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|date|elapsed|epoch"
 )
@@ -48,9 +40,18 @@ def check_gaps(present: int, missing: Array, rate: float) -> None:
     if missing.max(initial=0) / rate > _LONGEST_GAP_SECONDS or total > max(2e7, 20 * present):
         raise ValueError(f"its timestamps jump by {missing.max() / rate / 86_400:,.1f} days; {_IGNORE}")
     check_size(1, present + total)
+    check_room(present + total)
 
 
-def _packets(times: Array) -> tuple[Array, Array, float]:
+def clock_start(stamp: float) -> datetime | None:
+    """The time of a Unix timestamp in s, ms, µs or ns, if it falls between 2001 and 2100."""
+    for unit in (1.0, 1e-3, 1e-6, 1e-9):
+        if 1e9 < stamp * unit < 4.1e9:
+            return datetime.fromtimestamp(stamp * unit, UTC)
+    return None
+
+
+def _packets(times: Array, expected: float | None) -> tuple[Array, Array, float]:
     """The rows that start a packet, their times from zero, and a first estimate of the time between samples."""
     rows = np.flatnonzero(~np.isnan(times))
     stamps = times[rows] - times[rows[:1]]
@@ -60,6 +61,8 @@ def _packets(times: Array) -> tuple[Array, Array, float]:
     step = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
     if step <= 0:
         raise ValueError(f"its timestamps do not advance; {_IGNORE}")
+    if expected and step < 0.1 * expected and stamps[-1] > 0.5 * expected * len(rows):  # bursts longer than the lag
+        step = expected
     # Samples that arrive together share a stamp, or nearly; the pauses between such bursts then carry the time.
     if np.mean(np.abs(np.diff(stamps)) < 0.1 * step) > 0.3 or np.mean(np.diff(stamps) == 0) > 0.3:
         starts = np.append(True, np.abs(np.diff(stamps)) >= 0.1 * step)
@@ -123,6 +126,7 @@ def _with_gaps(signal: Array, before: Array, missing: Array, rate: float) -> Arr
     check_gaps(signal.shape[1], missing, rate)
     if not missing.any():
         return signal
+    check_samples_from(signal.size + len(signal) * missing.sum(), signal.size)
     return np.insert(signal.astype(np.float64), np.repeat(before, missing.astype(np.int64)), np.nan, axis=1)
 
 
@@ -149,7 +153,7 @@ def place_samples(
     if unit is None and np.all(times == np.round(times)) and np.median(np.diff(times)) == 1 and times[0] < 1e11:
         rate = agreed_rate(stated, given)  # these may be sample numbers just as well as milliseconds
         return place_counted(signal, times, rate), rate
-    step, before, missing, misfit = _fit(*_packets(times))
+    step, before, missing, misfit = _fit(*_packets(times, 1 / (known * unit) if known and unit else None))
     if unit is None:
         lowest = known / np.sqrt(1000) if known else _LOWEST_RATE
         unit = next((u for u in (1.0, 1e-3, 1e-6, 1e-9) if lowest <= 1 / (step * u) < 1000 * lowest), None)

@@ -1,21 +1,24 @@
 """One entry to all writers."""
 
 import os
+import warnings
 from pathlib import Path
-from typing import Any
 
-from skecg._core.annotations import check_labels, check_peaks
 from skecg._core.atomic import check_target, staged
-from skecg._core.checks import check_fs
 from skecg._core.record import Record
 from skecg._core.signals import as_signals
-from skecg.io._arrays import write_npy, write_npz
 from skecg.io._edf import write_edf
-from skecg.io._read import READERS
+from skecg.io._numpy import write_npy, write_npz
 from skecg.io._text.writer import write_csv
-from skecg.io._wfdb import write_annotations, write_wfdb
+from skecg.io._wfdb.annotations import EVENTS_SUFFIX
+from skecg.io._wfdb.writer import write_wfdb
 
 _WRITERS = {".hea": write_wfdb, ".edf": write_edf, ".csv": write_csv, ".npz": write_npz, ".npy": write_npy}
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that writing to ``path`` replaces."""
+    return [path, path.with_suffix(".dat"), path.with_suffix(EVENTS_SUFFIX)] if path.suffix == ".hea" else [path]
 
 
 def write(path: str | os.PathLike[str], record: Record, *, overwrite: bool = False) -> None:
@@ -26,6 +29,7 @@ def write(path: str | os.PathLike[str], record: Record, *, overwrite: bool = Fal
     path : path
         Ends in ``.hea`` (WFDB, with a ``.dat`` beside it), ``.edf``, ``.csv``, ``.npz`` or ``.npy``, which keeps
         only the samples. WFDB and EDF keep 16 bits of each lead's range, CSV nine digits and NumPy everything.
+        WFDB, EDF and ``.npz`` also keep the start time and the events.
     record : Record
         What to write.
     overwrite : bool
@@ -37,41 +41,11 @@ def write(path: str | os.PathLike[str], record: Record, *, overwrite: bool = Fal
     if path.suffix not in _WRITERS:
         raise ValueError(f"Cannot tell a format from {path.name!r}; end it in one of {', '.join(_WRITERS)}.")
     as_signals(record)
-    for file in [path, path.with_suffix(".dat")] if path.suffix == ".hea" else [path]:
+    for file in files_of(path):
         check_target(file, overwrite, record.sources)
+    if record.events and path.suffix in (".csv", ".npy"):
+        warnings.warn(f"{path.name} cannot hold the record's events; EDF, WFDB and .npz can.", stacklevel=2)
     with staged(path) as partial:
         _WRITERS[path.suffix](partial, record)
-
-
-def write_beats(
-    path: str | os.PathLike[str], peaks: Any, fs: float, labels: Any = None, *, overwrite: bool = False
-) -> None:
-    """Write beats as CSV, or as WFDB annotations for a suffix such as ``.qrs`` or ``.atr``.
-
-    Parameters
-    ----------
-    path : path
-        A ``.csv`` gets the columns ``sample``, ``time_s`` and, with labels, ``label``.
-    peaks : array of int
-        Sample indices.
-    fs : float
-        Sampling rate in Hz.
-    labels : array of str, optional
-        AAMI classes. WFDB needs a symbol, so unlabelled beats are written as N, as PhysioNet's detectors do.
-    overwrite : bool
-        Replace an existing file.
-    """
-    path, peaks, fs = Path(path).expanduser(), check_peaks(peaks), check_fs(fs)
-    classes = check_labels(["N"] * len(peaks) if labels is None else labels, len(peaks))
-    if path.suffix != ".csv" and (path.suffix.lower() in (*READERS, ".dat") or not path.suffix[1:].isalpha()):
-        raise ValueError(
-            f"Cannot write beats to {path.name!r}; end it in .csv, or in an annotator's name such as .qrs."
-        )
-    check_target(path, overwrite)
-    with staged(path) as partial:
-        if path.suffix == ".csv":
-            ends = [""] * (len(peaks) + 1) if labels is None else [f",{label}" for label in ("label", *classes)]
-            starts = ["sample,time_s", *(f"{peak},{peak / fs:.6f}" for peak in peaks.tolist())]
-            partial.write_text("".join(f"{start}{end}\n" for start, end in zip(starts, ends)))
-        else:
-            write_annotations(partial, peaks, classes, fs)
+    if path.suffix == ".hea" and not record.events:
+        path.with_suffix(EVENTS_SUFFIX).unlink(missing_ok=True)  # those of the record that was replaced

@@ -9,7 +9,8 @@ import numpy as np
 
 from skecg._core.atomic import check_target, staged
 from skecg.dsp._types import Array
-from skecg.io._arrays import load_npz
+from skecg.io._numpy import open_npz
+from skecg.io._variables import Variable
 
 _FORMAT, _VERSION = "skecg pipeline", 1
 
@@ -58,12 +59,12 @@ def _encode_estimator(value: Any, arrays: dict[str, Array]) -> dict[str, Any]:
     return {"class": name, "parameters": _encode(parameters, arrays), "state": _encode(state, arrays)}
 
 
-def _decode(value: Any, arrays: dict[str, Array]) -> Any:
+def _decode(value: Any, arrays: dict[str, Variable]) -> Any:
     match value:
         case None | bool() | int() | float() | str():
             return value
         case {"array": str(name)}:
-            return arrays[name]
+            return arrays[name].load()
         case {"list": list(items)}:
             return [_decode(item, arrays) for item in items]
         case {"tuple": list(items)}:
@@ -102,23 +103,27 @@ def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bo
         )
 
 
+def _from_manifest(arrays: dict[str, Variable]) -> Any:
+    manifest = json.loads(str(arrays["manifest"].load()))
+    if (
+        manifest["format"] != _FORMAT
+        or not isinstance(manifest["estimator"], dict)
+        or "class" not in manifest["estimator"]
+    ):
+        raise ValueError("it is not a saved skecg pipeline.")
+    if manifest["version"] != _VERSION:
+        raise ValueError(
+            f"it has format version {manifest['version']}, and this skecg reads {_VERSION}; upgrade skecg."
+        )
+    return _decode(manifest["estimator"], arrays)
+
+
 def load_pipeline(path: str | os.PathLike[str]) -> Any:
     """Load what :func:`save_pipeline` wrote, in this or any earlier release. No code in the file can run."""
     path = Path(path).expanduser()
     try:
-        arrays = load_npz(path)
-        manifest = json.loads(str(arrays["manifest"]))
-        if (
-            manifest["format"] != _FORMAT
-            or not isinstance(manifest["estimator"], dict)
-            or "class" not in manifest["estimator"]
-        ):
-            raise ValueError("it is not a saved skecg pipeline.")
-        if manifest["version"] != _VERSION:
-            raise ValueError(
-                f"it has format version {manifest['version']}, and this skecg reads {_VERSION}; upgrade skecg."
-            )
-        return _decode(manifest["estimator"], arrays)
+        with open_npz(path) as arrays:
+            return _from_manifest(arrays)
     except ValueError as error:
         raise ValueError(f"Cannot load {path.name}: {error}") from error
     except OSError:

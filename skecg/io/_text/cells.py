@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from skecg.dsp._types import Array
+from skecg.io._channels import NO_DATE
 
 WHITESPACE = " "
 MISSING = frozenset(["", "-", "--", "—", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>"])
@@ -145,3 +146,17 @@ class Clock:
             except ValueError:
                 raise BadCell(index) from None
         return values
+
+
+def stated_time(text: str) -> datetime.datetime | None:
+    """A date with its time, written so that day and month cannot be confused; or a time of day alone."""
+    if match := re.search(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d:\d\d(?:[.,]\d+)?) ?(Z|[-+]\d\d:?\d\d)?", text):
+        text = "{}-{}-{}T{}{}".format(*match.groups(""))
+    elif re.fullmatch(r"\d\d:\d\d:\d\d([.,]\d+)?", text) and not text.startswith("00:00:0"):  # else it is elapsed time
+        text = f"{NO_DATE}T{text}"
+    else:
+        return None
+    try:
+        return datetime.datetime.fromisoformat(text)
+    except ValueError:
+        return None

@@ -1,4 +1,4 @@
-"""What the lines above the data say: column names, units and the sampling rate.
+"""What the lines above the data say: column names, units, the sampling rate and the start time.
 
 Nothing else is taken from them, so that names and birth dates go no further.
 """
@@ -6,12 +6,13 @@ Nothing else is taken from them, so that names and birth dates go no further.
 import json
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
-from skecg.io._channels import folded, is_ecg, is_other, millivolts, words
-from skecg.io._text.cells import WHITESPACE, bare, kind_of, split_lines
+from skecg.io._names import SECONDS, folded, is_ecg, is_other, is_unit, millivolts, name_and_unit, words
+from skecg.io._text.cells import WHITESPACE, bare, kind_of, split_lines, stated_time
 from skecg.io._text.layout import Layout
-from skecg.io._timestamps import SECONDS, is_counter_name, is_time_name
+from skecg.io._timestamps import is_counter_name, is_time_name
 
 _VALUE = r"(?<![\d.])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _HERTZ = re.compile(
@@ -20,10 +21,8 @@ _HERTZ = re.compile(
 _RATE_WORD = re.compile(r"sampl\w*[ _]?(rate|freq\w*)|\b(fs|sfreq|srate)\b|abtast\w*|messrate|echantillonnage|muestreo")
 _NOT_A_RATE = re.compile(r"filt|notch|pass|cut|mains|line|band|netz|acc|gyr|resp|ppg")
 _INTERVAL = re.compile(r"(?:^\W*|sampl\w*[ _]?)(?:interval|period)\W*" + _VALUE + r"[\s\"',;]*([a-z]+)")
+_START = re.compile(r"\W*(record(ed|ing)|start|acquisition|aufzeichnung|aufnahme)[^,;:=\t]*[,;:=\t]")
 _PERSONAL = re.compile(r"name|nom|nombre|nome|naam|patient\w*|subject|birth\w*|dob|geburt\w*|user|participant")
-_OTHER_UNITS = re.compile(
-    r"adu|a\.?u\.?|counts?|lsb|raw|no_?units|bpm|m?g|%|mmhg|m/s.*|°c|[hms:.]+|[dmy/ ]+[hms:. ]+|#"
-)
 
 
 @dataclass(frozen=True)
@@ -33,21 +32,7 @@ class Header:
     names: list[str]
     units: list[str]
     rates: list[float]
-
-
-def _is_unit(cell: str) -> bool:
-    text = folded(cell).strip("()[]")
-    return bool(millivolts(text) or text in SECONDS or _OTHER_UNITS.fullmatch(text))
-
-
-def _name_and_unit(cell: str) -> tuple[str, str]:
-    """From "ECG (mV)", "ecg [uV]", "ECG/mV" or "ecg_mV"."""
-    if (match := re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", cell)) and _is_unit(match[2]):
-        return match[1], match[2]
-    last = (words(cell) or [""])[-1]
-    # A bare V at the end names a chest lead as often as it means volts.
-    is_unit = last in SECONDS or (millivolts(last) and (last != "v" or re.search(r"[_/]v$", folded(cell))))
-    return cell, last if is_unit else ""
+    start: datetime | None
 
 
 def _rates(lines: list[str]) -> list[float]:
@@ -126,12 +111,12 @@ def find_header(lines: list[str], layout: Layout) -> Header:
         ]
     rows = [[line] for line in uncommented] if width == 1 else list(split_lines(uncommented, layout.separator))
     rows = [[bare(cell.replace("\u2063", " ")).rstrip(",;") for cell in row] for row in rows]
-    rows = [[re.sub(r"^\w+=$", "", cell) for cell in row] for row in rows]  # a row's own label
+    rows = [[re.sub(r"^\w+(=$|:= *)", "", cell) for cell in row] for row in rows]  # a row's own label
 
     names, units, nearest, damaged = _described_columns(lines), None, True, False
     for row in rows[::-1][:6]:
         filled = [cell for cell in row if cell.strip("-")]
-        if len(row) >= needed and filled and all(map(_is_unit, filled)) and units is None:
+        if len(row) >= needed and filled and all(map(is_unit, filled)) and units is None:
             units = [cell.strip("()[]-") for cell in row]
         elif names is None and filled and not _rates([" ".join(row)]):
             recognised = any(map(_known, filled))
@@ -143,7 +128,7 @@ def find_header(lines: list[str], layout: Layout) -> Header:
                     raise ValueError("its first row under the header cannot be read as numbers; correct or remove it.")
             nearest = False
             damaged |= len(row) >= needed and any(map(_is_like_a_value, filled if width > 1 else filled[:1]))
-    split = [_name_and_unit(name) for name in ((names or []) + [""] * total)[:total]]
+    split = [name_and_unit(name) for name in ((names or []) + [""] * total)[:total]]
     stated = [given or own for given, (_, own) in zip((units or []) + [""] * total, split)]
     # A label and a unit on a line of their own, as in "Unit,µV", hold for every column.
     general = [
@@ -157,9 +142,9 @@ def find_header(lines: list[str], layout: Layout) -> Header:
     if width == 1:  # a line above a single column may be any title, so only words that name a lead are kept
         kept = dict.fromkeys(word for word in re.findall(r"[^\W_]+", final[0]) if _known(word))
         final[0] = " ".join(kept)
-    return Header(
-        final, stated, _rates([line for line in lines if not line.lstrip("# ").startswith("{")] + _json_rates(lines))
-    )
+    rates = _rates([line for line in lines if not line.lstrip("# ").startswith("{")] + _json_rates(lines))
+    starts = [stated_time(line) for line in lines if _START.match(folded(line))]
+    return Header(final, stated, rates, next(filter(None, starts), None))
 
 
 def _json_rates(lines: list[str]) -> list[str]:

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from skecg.io._channels import Options, millivolts
+from skecg.io._channels import Options
+from skecg.io._names import millivolts
 from skecg.io._text.cells import WHITESPACE, bare, decimal_mark, kind_of, split_lines
 
 _SAMPLE_LINES = 400

@@ -2,21 +2,27 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
 from skecg._core.record import Record, lead_indices
 from skecg.dsp._types import Array
-from skecg.io._channels import MOST_CHANNELS, Options, agreed_rate, build_record, choose, folded, is_ecg, millivolts
+from skecg.io._channels import Options, agreed_rate, build_record
+from skecg.io._limits import MOST_CHANNELS
+from skecg.io._names import SECONDS, choose, folded, is_ecg, millivolts
 from skecg.io._text.body import Body
-from skecg.io._text.cells import BadCell, Clock, kind_of, to_numbers
+from skecg.io._text.cells import BadCell, Clock, bare, kind_of, stated_time, to_numbers
+from skecg.io._text.dialects import CellUnits, plain_lines
 from skecg.io._text.header import Header, find_header
 from skecg.io._text.layout import Layout, find_layout
-from skecg.io._timestamps import SECONDS, is_counter_name, is_time_name, place_counted, place_samples
+from skecg.io._text.packed import read_packed
+from skecg.io._timestamps import clock_start, is_counter_name, is_time_name, place_counted, place_samples
 
 _HEAD_LINES = 3000
 _MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig")]
@@ -31,18 +37,24 @@ def _legacy_bytes(error: Any) -> tuple[str, int]:
 codecs.register_error("skecg.legacy", _legacy_bytes)
 
 
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(1 << 16)
+def text_encoding(start: bytes) -> str | None:
+    """The encoding of a file that starts so; None if it is not text."""
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
     zeros = [start[parity::2].count(0) for parity in (0, 1)]
     if max(zeros) > len(start) / 4 and min(zeros) < len(start) / 40:
         return "utf-16-be" if zeros[0] > zeros[1] else "utf-16-le"
-    if re.search(rb"[\0-\x08\x0e-\x19]", start[:512]):
-        raise ValueError("it is not text, nor in a format that is known by its suffix.")
-    return "utf-8"
+    return None if re.search(rb"[\0-\x08\x0e-\x19]", start[:512]) else "utf-8"
+
+
+def open_text(path: Path, options: Options) -> TextIO:
+    """The file, decoded."""
+    with path.open("rb") as file:
+        encoding = options.encoding or text_encoding(file.read(1 << 16))
+    if not encoding:
+        raise ValueError("it is not text, nor in any format that skecg knows.")
+    return path.open(encoding=encoding, errors="skecg.legacy")
 
 
 def _unfolded(lines: list[str]) -> list[str]:
@@ -92,29 +104,49 @@ def _timing_columns(layout: Layout, header: Header) -> tuple[list[int], list[int
     return [i for _, i in sorted(times, key=lambda pair: (round(pair[0], 3), not header.units[pair[1]]))], counters
 
 
+def _start(layout: Layout, times: list[int]) -> datetime | None:
+    """From the first row's date and time, or its Unix timestamp."""
+    for column in sorted(times, key=lambda i: layout.kinds[i] != "clock"):
+        cell = bare(layout.sample[0][column]) if column < len(layout.sample[0]) else ""
+        first = _sample_column(layout, column)[:1]
+        if start := stated_time(cell) if layout.kinds[column] == "clock" else len(first) and clock_start(first[0]):
+            return start
+    return None
+
+
 def read_text(path: Path, options: Options) -> Record:
     """See docs/files.md for what is found, and how."""
-    with path.open(encoding=options.encoding or _encoding(path), errors="skecg.legacy") as file:
-        head = list(islice(file, _HEAD_LINES))
-        head = _unfolded(head) if len(head) < 64 else head
-        stripped = [line.rstrip("\n") for line in head[:_HEAD_LINES]]
-        layout = find_layout(stripped, options)
-        if len(layout.kinds) > MOST_CHANNELS:
-            raise ValueError(
-                f"it has {len(layout.kinds):,} columns; put time down the rows, with a column for each lead."
-            )
-        header = find_header(stripped[: layout.first_row], layout)
-        times, counters = _timing_columns(layout, header)
-        if options.time_column is not None and options.time_column is not False:
-            times = lead_indices(header.names, options.time_column) + times
-        channels = [i for i, kind in enumerate(layout.kinds) if kind == "number" and i not in times + counters]
-        if not channels:
-            raise ValueError("it holds no samples: no column but time is made of plain numbers, such as -1.5.")
-        names = [header.names[i] or f"column {i + 1}" for i in channels]
-        wanted = [channels[i] for i in choose(names, [header.units[i] for i in channels], options.leads)]
-        timing = [] if options.time_column is False else (times + counters)[:1]
-        n_names = max((i + 1 for i, name in enumerate(header.names) if name), default=0)
-        columns = Body(layout, timing + wanted, bool(timing), n_names).read(chain(head[layout.first_row :], file))
+    with open_text(path, options) as file:
+        return read_lines(file, options)
+
+
+def read_lines(lines: Iterator[str], options: Options) -> Record:
+    """A table of text, line by line."""
+    head = list(islice(lines, _HEAD_LINES))
+    if packed := read_packed(head, lines, options):
+        return packed
+    dialect = plain_lines(_unfolded(head) if len(head) < 64 else head, lines, options)
+    head, lines, options = dialect.head, dialect.rest, dialect.options
+    cell_units = CellUnits(head[:_HEAD_LINES])
+    stripped = [cell_units.without(line.rstrip("\n")) for line in head[:_HEAD_LINES]]
+    layout = find_layout(stripped, options)
+    if len(layout.kinds) > MOST_CHANNELS:
+        raise ValueError(f"it has {len(layout.kinds):,} columns; put time down the rows, with a column for each lead.")
+    header = find_header(stripped[: layout.first_row], layout)
+    header = replace(header, units=[own or stated for own, stated in zip(cell_units.of_columns(layout), header.units)])
+    times, counters = _timing_columns(layout, header)
+    if options.time_column is not None and options.time_column is not False:
+        times = lead_indices(header.names, options.time_column) + times
+    channels = [i for i, kind in enumerate(layout.kinds) if kind == "number" and i not in times + counters]
+    if not channels:
+        raise ValueError("it holds no samples: no column but time is made of plain numbers, such as -1.5.")
+    names = [header.names[i] or f"column {i + 1}" for i in channels]
+    wanted = [channels[i] for i in choose(names, [header.units[i] for i in channels], options.leads)]
+    timing = [] if options.time_column is False else (times + counters)[:1]
+    n_names = max((i + 1 for i, name in enumerate(header.names) if name), default=0)
+    columns = Body(layout, timing + wanted, bool(timing), n_names).read(
+        cell_units.removed(chain(head[layout.first_row :], lines), layout)
+    )
 
     signal, stated = np.array([columns[i] for i in wanted]), sorted(set(header.rates))
     if len(stated) > 1 and not options.fs and not times:
@@ -126,6 +158,7 @@ def read_text(path: Path, options: Options) -> Record:
     else:
         rate = agreed_rate(rate, options.fs)
         signal = place_counted(signal, columns[timing[0]], rate) if timing else signal
-    return build_record(
-        list(signal), [rate] * len(wanted), [header.names[i] for i in wanted], [header.units[i] for i in wanted], None
-    )
+    picked = [header.names[i] for i in wanted], [header.units[i] for i in wanted]
+    start = dialect.start or header.start or _start(layout, times)
+    events = [((line - layout.first_row) / rate, 0, text) for line, text in dialect.comments]
+    return build_record(list(signal), [rate] * len(wanted), *picked, None, start=start, events=events)

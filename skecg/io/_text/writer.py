@@ -11,7 +11,7 @@ from skecg._core.record import Record
 _CHUNK_LINES = 100_000
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """A cell that a spreadsheet will show, and not run as a formula."""
     cell = re.sub(r"[\0-\x1f]", " ", cell)
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
@@ -20,8 +20,8 @@ def _as_text(cell: str) -> str:
 def write_csv(path: Path, record: Record) -> None:
     """A time column in seconds and a column for each lead; a gap is an empty cell."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        unit = " (mV)" if record.units == "mV" else ""
-        csv.writer(file, lineterminator="\n").writerow(["time (s)", *(_as_text(name) + unit for name in record.leads)])
+        unit = f" ({as_text(record.units)})" if record.units else ""
+        csv.writer(file, lineterminator="\n").writerow(["time (s)", *(as_text(name) + unit for name in record.leads)])
         line = ",".join(["%.9f"] + ["%.9g"] * len(record.leads)) + "\n"
         for start in range(0, record.signal.shape[1], _CHUNK_LINES):
             block = record.signal[:, start : start + _CHUNK_LINES]

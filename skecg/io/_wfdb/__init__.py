@@ -1,0 +1,1 @@
+"""WFDB, PhysioNet's format. It is read here, since the ``wfdb`` package misreads some valid headers in silence."""
