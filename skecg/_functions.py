@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, overload
 
+from skecg._core.annotations import one_annotation
 from skecg._core.checks import check_fs
 from skecg._core.signals import as_signals, records_in
 
@@ -64,10 +65,20 @@ def _label_beats(x: Any, fs: float, peaks: Any = None) -> Any:
     return [t.label.to_numpy("U1") for t in tables] if isinstance(tables, list) else tables.label.to_numpy("U1")
 
 
-def _analyze(x: Any, fs: float) -> Any:
+def _with_labels(peaks: Any, labels: Any, *, single: bool) -> Any:
+    if peaks is None:
+        raise ValueError("labels needs peaks, the beats that they belong to.")
+    if single:
+        return one_annotation(peaks, name="peaks").peaks, labels
+    if len(labels) != len(peaks):
+        raise ValueError(f"labels has {len(labels)} entries and peaks {len(peaks)}; give one of each for each record.")
+    return [_with_labels(*pair, single=True) for pair in zip(peaks, labels)]
+
+
+def _analyze(x: Any, fs: float, peaks: Any = None, *, lead: int | str | None) -> Any:
     from skecg._analysis import analyze_records
 
-    return analyze_records(x, fs)
+    return analyze_records(x, fs, peaks, lead=lead)
 
 
 @overload
@@ -185,13 +196,55 @@ def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: i
 
 
 @overload
-def analyze(x: _One, fs: float | None = None, *, n_jobs: int | None = None) -> Analysis: ...
+def analyze(
+    x: _One,
+    fs: float | None = None,
+    *,
+    peaks: Any = None,
+    labels: Any = None,
+    lead: int | str | None = None,
+    n_jobs: int | None = None,
+) -> Analysis: ...
 @overload
-def analyze(x: _Batch, fs: float | None = None, *, n_jobs: int | None = None) -> list[Analysis]: ...
+def analyze(
+    x: _Batch,
+    fs: float | None = None,
+    *,
+    peaks: Any = None,
+    labels: Any = None,
+    lead: int | str | None = None,
+    n_jobs: int | None = None,
+) -> list[Analysis]: ...
 @overload
-def analyze(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any: ...
-def analyze(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
-    """Clean, detect, delineate, label and measure. Arguments are as in :func:`clean`.
+def analyze(
+    x: Any,
+    fs: float | None = None,
+    *,
+    peaks: Any = None,
+    labels: Any = None,
+    lead: int | str | None = None,
+    n_jobs: int | None = None,
+) -> Any: ...
+def analyze(
+    x: Any,
+    fs: float | None = None,
+    *,
+    peaks: Any = None,
+    labels: Any = None,
+    lead: int | str | None = None,
+    n_jobs: int | None = None,
+) -> Any:
+    """Clean, detect, delineate, label and measure. ``x``, ``fs`` and ``n_jobs`` are as in :func:`clean`.
+
+    Parameters
+    ----------
+    peaks : annotations, optional
+        Corrected beats, from which everything is computed anew: sample indices, or a table as from
+        :func:`skecg.io.read_beats`. For a batch, one for each record.
+    labels : array of str, optional
+        Their classes, in place of the model's.
+    lead : int or str, optional
+        The lead to measure waves, classes and quality in; by default the first of good quality.
 
     Returns
     -------
@@ -204,4 +257,6 @@ def analyze(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> An
     >>> round(result.heart_rate)
     60
     """
-    return _apply(_analyze, x, fs, n_jobs)
+    if labels is not None:
+        peaks = _with_labels(peaks, labels, single=not records_in(x) and as_signals(x).single)
+    return _apply(partial(_analyze, lead=lead), x, fs, n_jobs, peaks)

@@ -32,6 +32,8 @@ class BaseECGEstimator(BaseEstimator):
 
     fs: float
     _learns = True
+    # Settings that a search tries right after the user's own.
+    _worth_trying: tuple[tuple[str, Any], ...] = ()
 
     def search_space(self) -> Space:
         """The parameters worth tuning, each a :class:`~skecg.tuning.Range` or :class:`~skecg.tuning.Choice`."""
@@ -66,8 +68,18 @@ class BaseECGEstimator(BaseEstimator):
         return tags
 
 
-class _SignalTransformer(TransformerMixin, BaseECGEstimator):
-    """Signals in, signals of the same form out."""
+class _MirroredOutput(TransformerMixin, BaseEstimator):
+    """Signals in, signals out."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        # Output mirrors input, so scikit-learn must not wrap it in a table.
+        super().__init_subclass__(**options | {"auto_wrap_output_keys": None})
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The names that came in, or one for each sample seen in ``fit``; it lets a Pipeline name its last table."""
+        if input_features is None:
+            input_features = [f"x{i}" for i in range(getattr(self, "n_features_in_", 0))]
+        return np.asarray(input_features, dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Has no effect, since output mirrors input; it lets a whole Pipeline be set to pandas output."""
@@ -77,6 +89,10 @@ class _SignalTransformer(TransformerMixin, BaseECGEstimator):
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class _SignalTransformer(_MirroredOutput, BaseECGEstimator):
+    """Signals in, signals of the same form and length out."""
 
 
 class BaseDenoiser(_SignalTransformer):

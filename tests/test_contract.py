@@ -4,6 +4,7 @@ import importlib
 import inspect
 import pickle
 import re
+from copy import copy
 
 import joblib
 import numpy as np
@@ -52,6 +53,8 @@ def fitted(estimator, scale=1.0):
 
 
 def use(estimator, X):
+    if isinstance(estimator, skecg.features.MedianBeat):  # its arrays have tests of their own
+        estimator = copy(estimator).set_params(output="table") if estimator.output == "array" else estimator
     return estimator.transform(X) if hasattr(estimator, "transform") else estimator.predict(X)
 
 
@@ -176,10 +179,10 @@ def test_only_what_learns_needs_fit(cls):
 @each()
 @pytest.mark.parametrize("fs", [100, 514.3])
 def test_search_space_is_valid_for_its_rate(cls, fs, rng):
-    def pick(name, dimension, *_):
-        if isinstance(dimension, Choice):
-            return dimension.options[rng.integers(len(dimension.options))]
-        return (dimension.low, dimension.high)[rng.integers(2)]
+    def pick(knob):
+        dimension = knob.dimension
+        options = dimension.options if isinstance(dimension, Choice) else (dimension.low, dimension.high)
+        return options[rng.integers(len(options))]
 
     record = simulate_ecg(6, fs=fs, rhythm="bigeminy", random_state=1)
     noisy = add_noise(record, random_state=0)
@@ -254,7 +257,8 @@ def test_any_length_works(cls):
 
 @each(TableTransformer, _BaseBeatClassifier)
 def test_tables(cls):
-    estimator, gappy = fitted(cls(fs=FS)), np.where(np.arange(len(NOISY)) % 1000 < 200, np.nan, NOISY)
+    options = {"lead": None, "output": "table"} if cls is skecg.features.MedianBeat else {}
+    estimator, gappy = fitted(cls(fs=FS, **options)), np.where(np.arange(len(NOISY)) % 1000 < 200, np.nan, NOISY)
     table = use(estimator, NOISY)
     for x in (gappy, np.zeros(999), np.full(999, np.nan), NOISY[:7], Record([0 * NOISY, NOISY], FS)):
         assert use(estimator, x).columns.tolist() == table.columns.tolist()

@@ -105,7 +105,26 @@ assert_type(skecg.find_beats([np.zeros(9)], 360), list[Array])
 assert_type(skecg.label_beats([0.0, 1.0], 360), Array)
 assert_type(skecg.datasets.load_mitdb(100).beats, Array)
 """)
-    options = ["--follow-imports=silent", "--ignore-missing-imports"]
-    command = [sys.executable, "-m", "mypy", *options, str(tmp_path / "use.py")]
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        str(tmp_path / "use.py"),
+    ]  # with the project's settings, to share its cache
     result = subprocess.run(command, cwd=Path(skecg.__file__).parent.parent, capture_output=True, text=True)
     assert not result.returncode, result.stdout
+
+
+def test_corrected_beats_change_everything(ecg):
+    peaks, labels = np.delete(ecg.beats, [8, 9, 10]), np.resize(["N", "V"], len(ecg.beats) - 3)
+    record = skecg.Record([ecg.signal[0], 2 * ecg.signal[0]], 360, ("I", "II"))
+    result = skecg.analyze(record, peaks=peaks, labels=labels, lead="II")
+    assert (result.peaks.tolist(), result.labels.tolist(), result.lead) == (peaks.tolist(), labels.tolist(), 1)
+    assert {"pause", "bigeminy"} <= set(result.episodes.rhythm)
+    assert (result.hrv.n_intervals, len(result.waves)) == (0, len(peaks))
+    assert result.heart_rate == pytest.approx(60 * 360 / np.diff(peaks).mean())
+    assert result.intervals.r_amplitude.median() == pytest.approx(2.2, rel=0.1)
+    (same,) = skecg.analyze([record], peaks=[peaks], labels=[labels], lead=1)
+    assert same.summary() == result.summary()
+    with pytest.raises(ValueError, match="labels needs peaks"):
+        skecg.analyze(record, labels=labels)

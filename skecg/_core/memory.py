@@ -1,18 +1,22 @@
 """Results that several estimators need from one record."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from skecg.dsp._mains import Hum
 from skecg.dsp._types import Array
+
+if TYPE_CHECKING:
+    from skecg._core.annotations import Annotations
 
 _Result = TypeVar("_Result")
 
 
 class Memory:
-    """What has been worked out about one record so far."""
+    """What has been worked out about one record so far. ``given`` holds the user's own beats, to be used instead."""
 
-    def __init__(self) -> None:
+    def __init__(self, given: "Annotations | None" = None) -> None:
+        self.given = given
         self._results: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:

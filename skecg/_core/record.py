@@ -78,7 +78,7 @@ class Record:
             raise ValueError(f"signal has shape {signal.shape}; a Record holds (n_leads, n_times).")
         check_orientation(signal.shape)
         names = [self.leads] if isinstance(self.leads, str) else self.leads
-        leads = tuple(map(str, names)) or tuple(f"lead {i + 1}" for i in range(len(signal)))
+        leads = tuple(map(str, names)) or numbered_leads(len(signal))
         if len(leads) != len(signal):
             raise ValueError(f"leads has {len(leads)} names for {len(signal)} rows of signal; give one for each.")
         if not isinstance(self.start, datetime | None):
@@ -151,7 +151,12 @@ def sample_span(start: float, stop: float | None, fs: float, length: int) -> tup
     return first, last
 
 
-def lead_indices(names: tuple[str, ...] | list[str], wanted: Any) -> list[int]:
+def numbered_leads(count: int) -> tuple[str, ...]:
+    """Names for leads that have none."""
+    return tuple(f"lead {i + 1}" for i in range(count))
+
+
+def lead_indices(names: tuple[str, ...] | list[str], wanted: Any, argument: str = "leads") -> list[int]:
     """Positions in ``names`` of one lead or several, each a name in any case or an index."""
     folded = [name.casefold() for name in names]
     rows = []
@@ -162,10 +167,10 @@ def lead_indices(names: tuple[str, ...] | list[str], wanted: Any) -> list[int]:
             rows.append(int(lead))
         else:
             raise ValueError(
-                f"leads asks for {lead!r}, which is not exactly one of {list(names)} or an index into them."
+                f"{argument} asks for {lead!r}, which is not exactly one of {list(names)} or an index into them."
             )
     if not rows:
-        raise ValueError(f"leads is empty; choose from {list(names)}.")
+        raise ValueError(f"{argument} is empty; choose from {list(names)}.")
     return rows
 
 

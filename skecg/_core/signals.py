@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skecg._core.memory import Memory
-from skecg._core.record import Record, check_orientation
+from skecg._core.record import Record, check_orientation, numbered_leads
 from skecg.dsp._compile import kernel_ready
 from skecg.dsp._running import runs
 from skecg.dsp._types import Array
@@ -29,6 +29,8 @@ class Signals:
     single: bool
     mirror: Callable[[list[Array]], Any]
     shared: list[Memory] | None = None
+    # Of each record that is a Record.
+    names: list[tuple[str, ...] | None] | None = None
 
     def sharing(self) -> "Signals":
         """The same input, for several estimators to be called on."""
@@ -37,6 +39,11 @@ class Signals:
     def memories(self) -> list[Memory]:
         """One for each record; unless they are shared, they last as long as the caller keeps them."""
         return self.shared or [Memory() for _ in self.records]
+
+    def lead_names(self) -> list[tuple[str, ...]]:
+        """Each record's; those of an array are numbered, as a Record's are by default."""
+        given = self.names or [None] * len(self.records)
+        return [own or numbered_leads(len(record)) for own, record in zip(given, self.records)]
 
     def per_record(self, results: list[Any]) -> Any:
         """One result for one record, and a list for a batch."""
@@ -96,12 +103,13 @@ def as_signals(X: Any, fs: float | None = None, name: str = "X") -> Signals:
     if isinstance(X, Record):
         if fs is not None and abs(X.fs / fs - 1) > 1e-3:
             raise ValueError(f"The record is sampled at {X.fs:g} Hz, but fs={fs:g}; set fs={X.fs:g} or resample it.")
-        return Signals([_as_float(X.signal, name)], True, lambda out: replace(X, signal=out[0]))
+        return Signals([_as_float(X.signal, name)], True, lambda out: replace(X, signal=out[0]), names=[X.leads])
     if _is_collection(X):
         parts = [_one_record(item, fs, f"{name}[{i}]") for i, item in enumerate(X)]
         check_orientation((len(parts), max(part.records[0].shape[1] for part in parts)))
         records = [part.records[0] for part in parts]
-        return Signals(records, False, lambda out: [part.mirror([record]) for part, record in zip(parts, out)])
+        names = [part.names[0] if part.names else None for part in parts]
+        return Signals(records, False, lambda out: [part.mirror([x]) for part, x in zip(parts, out)], names=names)
 
     array = _as_float(X, name)
 

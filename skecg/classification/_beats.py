@@ -65,7 +65,7 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
     ----------
     fs : float
         Sampling rate in Hz.
-    lead : int, optional
+    lead : int or str, optional
         Which lead of a record to read; by default the first of good quality.
     score_beats : {"annotated", "detected"}
         Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
@@ -80,7 +80,7 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
 
     _learns = False
 
-    def __init__(self, *, fs: float, lead: int | None = None, score_beats: str = "annotated") -> None:
+    def __init__(self, *, fs: float, lead: int | str | None = None, score_beats: str = "annotated") -> None:
         self.fs = fs
         self.lead = lead
         self.score_beats = score_beats
@@ -110,7 +110,7 @@ class BeatClassifier(_BaseBeatClassifier):
         Sampling rate in Hz.
     estimator : classifier, optional
         Histogram gradient boosting by default. One without ``predict_proba`` gives chances of 0 and 1.
-    lead : int, optional
+    lead : int or str, optional
         Which lead of a record to read; by default the first of good quality.
     score_beats : {"annotated", "detected"}
         Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
@@ -131,7 +131,7 @@ class BeatClassifier(_BaseBeatClassifier):
     """
 
     def __init__(
-        self, *, fs: float, estimator: Any = None, lead: int | None = None, score_beats: str = "annotated"
+        self, *, fs: float, estimator: Any = None, lead: int | str | None = None, score_beats: str = "annotated"
     ) -> None:
         self.fs = fs
         self.estimator = estimator

@@ -40,7 +40,7 @@ class RhythmEpisodes(TableTransformer):
         Limits in beats a minute.
     pause : float
         Shortest pause in seconds.
-    lead : int, optional
+    lead : int or str, optional
         Which lead of a record to read; by default the first of good quality.
 
     Examples
@@ -51,6 +51,7 @@ class RhythmEpisodes(TableTransformer):
     ['bigeminy']
     """
 
+    _takes_several = False
     _row = "episode"
     _columns = ("rhythm", "start", "stop", "seconds", "heart_rate")
 
@@ -61,7 +62,7 @@ class RhythmEpisodes(TableTransformer):
         bradycardia: float = 50.0,
         tachycardia: float = 100.0,
         pause: float = 2.0,
-        lead: int | None = None,
+        lead: int | str | None = None,
     ) -> None:
         self.fs = fs
         self.bradycardia = bradycardia

@@ -54,7 +54,7 @@ def _analyze(lead: str | int | None, record: Record, output: Path, beats: Path |
 
 
 def _denoising_pipeline(path: Path) -> Any:
-    from skecg.tuning._search import only_denoises
+    from skecg.tuning._scoring import only_denoises
 
     if not only_denoises(pipeline := io.load_pipeline(path)):
         raise ValueError(f"{path} holds a detector; this command needs a pipeline of denoisers.")
@@ -171,6 +171,11 @@ def _tune(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> in
     against = "the clean references" if clean else "pairs made from the recordings' own cleanest stretches"
     result = {"output": str(options.output), "scoring": options.scoring, "parameters": search.best_params_}
     text = f"{options.scoring} went from {first:.4g} to {best:.4g}, against {against}; saved {options.output}"
+    if not clean:
+        result["gains"] = {name: gain if np.isfinite(gain) else None for name, gain in search.gains_.items()}
+        text += ". On new pairs, fitting gained {fitting:.3g} and the parameters {parameters:.3g}".format(
+            **search.gains_
+        )
     say(text, result | {"initial_score": first if np.isfinite(first) else None, "best_score": best}, options.json)
     return 0
 

@@ -18,7 +18,9 @@ class BaseDelineator(TableTransformer):
         ``peaks`` is as in :meth:`transform`, which gives the same as one table of floats.
         """
         signals = self._begin_use(X)
-        return signals.per_record([table.astype("Int64") for table in self._each(self._table, signals, peaks)])
+        return signals.per_record(
+            [table.astype("Int64") for table in self._tables(self._table_of_leads, signals, peaks)]
+        )
 
     def _table(self, beats: Beats) -> pd.DataFrame:
         return pd.DataFrame(self._points(beats), columns=list(self._columns))

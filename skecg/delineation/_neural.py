@@ -7,6 +7,7 @@ from skecg._models.delineator import DELINEATOR_FS, onsets_and_offsets
 from skecg.delineation._base import BaseDelineator, values_at
 from skecg.detection._tables import Beats
 from skecg.detection._views import lead_without_hum, standard_pieces
+from skecg.dsp._beats import main_deflections
 from skecg.dsp._iir import lowpass
 from skecg.dsp._types import Array
 from skecg.dsp._waves import extremes
@@ -24,12 +25,13 @@ def wave_points(beats: Beats) -> Array:
         bounds[(bounds < 1) | (bounds > len(piece.x) - 2)] = np.nan  # a wave cut off by an end has no boundary there
         points[piece.owners[:, None], _BOUNDS] = piece.start + np.round(bounds / (DELINEATOR_FS / beats.fs))
     p_on, p_peak, p_off, qrs_on, q_peak, r_peak, s_peak, qrs_off, t_on, t_peak, t_off = points.T
-    r_peak[:] = beats.peaks
+    x = beats.once(lead_without_hum)
+    # The beats of several leads are timed by one of them, and this one's deflection may lie some way off.
+    r_peak[:] = beats.peaks if len(beats.record) == 1 else main_deflections(x, beats.peaks, beats.fs)
     np.minimum(qrs_on, r_peak, out=qrs_on)
     np.maximum(qrs_off, r_peak, out=qrs_off)
     p_off[p_off > qrs_on], t_on[t_on < qrs_off] = qrs_on[p_off > qrs_on], qrs_off[t_on < qrs_off]
 
-    x = beats.once(lead_without_hum)
     smooth = map_segments(lambda segment: lowpass(segment, beats.fs, 20), [x], beats.fs)
     for peak, on, off in ((p_peak, p_on, p_off), (t_peak, t_on, t_off)):
         peak[:] = extremes(smooth, on, off, values_at(smooth, on), values_at(smooth, off))
@@ -45,15 +47,16 @@ def wave_points(beats: Beats) -> Array:
 class NeuralDelineator(BaseDelineator):
     """Onset, peak and end of each beat's P wave, QRS complex and T wave; it is what :func:`skecg.delineate` runs.
 
-    ``r_peak`` is the beat's position, on its main deflection, whichever way that points. ``q_peak`` and ``s_peak``
-    are the opposite deflections before and after it. The model card is in docs/models.md.
+    ``r_peak`` is the lead's main deflection, whichever way that points; with one lead, the beat's position. ``q_peak``
+    and ``s_peak`` are the opposite deflections before and after it. The model card is in docs/models.md.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz.
-    lead : int, optional
-        Which lead of a record to measure; by default the first of good quality.
+    lead : int, str, list or "all", optional
+        Which lead to measure; by default the first of good quality. With a list or ``"all"``, each
+        column starts with its lead.
 
     Examples
     --------

@@ -130,6 +130,10 @@ class AdaptiveFilter(BaseDenoiser):
             space["forgetting"] = Range(0.999, 1.0, when={"algorithm": ["rls"]})
         return space
 
+    def _idle_with_clean_signals(self) -> tuple[str, ...]:
+        # Supervised weights are averaged until they settle, at whatever step they were approached.
+        return ("mu",) if self.reference is None and "nlms" in self.algorithm else ()
+
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Go on learning; ``weights_`` becomes the average over all samples seen."""
         if not hasattr(self, "weights_"):

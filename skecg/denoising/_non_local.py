@@ -41,6 +41,8 @@ class NonLocalMeans(BaseDenoiser):
     True
     """
 
+    _worth_trying = (("sigma_scope", "record"),)
+
     def __init__(
         self, *, fs: float, patch: float = 0.06, search: float = 4.0, bandwidth: float = 0.6, sigma_scope: str = "fit"
     ) -> None:

@@ -83,6 +83,8 @@ class WaveletDenoiser(BaseDenoiser):
     True
     """
 
+    _worth_trying = (("sigma_scope", "record"),)
+
     def __init__(
         self,
         *,
@@ -252,6 +254,8 @@ class WaveletWienerDenoiser(BaseDenoiser):
     >>> WaveletWienerDenoiser(fs=360).fit(noisy).score(noisy, clean) > 15
     True
     """
+
+    _worth_trying = (("sigma_scope", "record"),)
 
     def __init__(
         self,

@@ -50,5 +50,7 @@ class NeuralDetector(BaseDetector):
 
 
 def default_beats(record: Array, fs: float, memory: Memory) -> Array:
-    """What :func:`skecg.find_beats` gives for ``record``, of shape (n_leads, n_times)."""
+    """What :func:`skecg.find_beats` gives for ``record``, of shape (n_leads, n_times); or the user's own beats."""
+    if memory.given:
+        return memory.given.peaks
     return memory.once("beats", lambda: NeuralDetector(fs=fs).predict(Signals([record], True, list, [memory])))

@@ -1,17 +1,18 @@
 """The contract of estimators that turn a record into a table, with a row for each beat, window or record."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from skecg._core.annotations import as_annotations
+from skecg._core.annotations import Annotations, as_annotations
 from skecg._core.checks import check_integer
 from skecg._core.memory import Memory
+from skecg._core.record import lead_indices, numbered_leads
 from skecg._core.signals import Signals
 from skecg.base import BaseECGEstimator
 from skecg.detection._fusion import best_lead
@@ -19,6 +20,7 @@ from skecg.detection._neural import default_beats
 from skecg.dsp._types import Array
 
 _Result = TypeVar("_Result")
+Lead: TypeAlias = int | str | Sequence[int | str] | None
 
 
 class Beats:
@@ -32,50 +34,83 @@ class Beats:
         peaks: Array | None = None,
         labels: Array | None = None,
         memory: Memory | None = None,
+        names: tuple[str, ...] = (),
     ) -> None:
         if lead is not None:
             check_integer("lead", lead, 0, len(record) - 1)
-        self.record, self.fs, self.given_labels, self.memory = record, float(fs), labels, memory or Memory()
-        self._lead, self._peaks = lead, peaks
+        self.record, self.fs, self._lead, self.names = record, float(fs), lead, names or numbered_leads(len(record))
+        self.memory = memory or Memory()
+        if peaks is not None:
+            self.memory.given = Annotations(peaks, labels)
 
-    @cached_property
+    @property
     def peaks(self) -> Array:
-        return default_beats(self.record, self.fs, self.memory) if self._peaks is None else self._peaks
+        return default_beats(self.record, self.fs, self.memory)
 
-    @cached_property
+    @property
+    def given_labels(self) -> Array | None:
+        return self.memory.given.labels if self.memory.given else None
+
+    @property
     def lead(self) -> int:
         if self._lead is not None or len(self.record) == 1:
             return self._lead or 0
-        return self.once(_best_lead)
+        return self.memory.once("best lead", lambda: best_lead(self.record, self.peaks, self.fs))
 
     @property
     def x(self) -> Array:
         return self.record[self.lead]
 
+    def in_lead(self, lead: int | None) -> "Beats":
+        """The same beats, measured on another lead; None is the default's choice."""
+        return Beats(self.record, self.fs, lead, memory=self.memory, names=self.names)
+
     def once(self, compute: Callable[["Beats"], _Result]) -> _Result:
         """``compute(self)``, remembered."""
-        return self.memory.once((compute, self._lead), lambda: compute(self))
-
-
-def _best_lead(beats: Beats) -> int:
-    return best_lead(beats.record, beats.peaks, beats.fs)
+        return self.memory.once((compute, self.lead), lambda: compute(self))
 
 
 class BeatEstimator(BaseECGEstimator):
-    """An estimator that works on a record's beats in one lead."""
+    """An estimator that works on a record's beats, in one lead unless it sets ``_takes_several``."""
 
-    lead: int | None
+    lead: Lead
+    _takes_several = False
+
+    def chosen_leads(self, X: Any, peaks: Any = None) -> Any:
+        """The name of the lead that is measured, for each record. With several, the one that beats are classed in."""
+        signals = self._checked(X)
+        return signals.per_record(self._each(lambda beats: beats.names[beats.lead], signals, peaks))
+
+    def _several(self) -> bool:
+        return self.lead == "all" if isinstance(self.lead, str) else isinstance(self.lead, Iterable)
 
     def _check_parameters(self) -> None:
-        if self.lead is not None:
-            check_integer("lead", self.lead, 0)
+        if self._several() and not self._takes_several:
+            raise ValueError(f"lead={self.lead!r} must be one lead here: a name, an index or None.")
+        for lead in [] if self.lead is None else np.array(self.lead, dtype=object).ravel():
+            if not isinstance(lead, str):
+                check_integer("lead", lead, 0)
+
+    def _begin_fit(self, X: Any) -> Signals:
+        signals = super()._begin_fit(X)
+        self._beats(signals, None)  # a lead that is not there is refused at once
+        return signals
 
     def _beats(self, signals: Signals, peaks: Any) -> list[Beats]:
-        if peaks is None:
-            pairs = zip(signals.records, signals.memories())
-            return [Beats(record, self.fs, self.lead, memory=memory) for record, memory in pairs]
-        annotations = as_annotations(peaks, signals, "peaks")
-        return [Beats(record, self.fs, self.lead, a.peaks, a.labels) for record, a in zip(signals.records, annotations)]
+        memories = signals.memories()
+        if peaks is not None:
+            memories = [Memory(annotations) for annotations in as_annotations(peaks, signals, "peaks")]
+        single: Any = None if self._several() else self.lead
+        return [
+            Beats(
+                record,
+                self.fs,
+                lead_indices(names, single, "lead")[0] if isinstance(single, str) else single,
+                memory=memory,
+                names=names,
+            )
+            for record, memory, names in zip(signals.records, memories, signals.lead_names())
+        ]
 
     def _each(self, compute: Callable[[Beats], _Result], signals: Signals, peaks: Any) -> list[_Result]:
         """``compute`` for each record, freeing one record's intermediate results before the next."""
@@ -87,12 +122,21 @@ class TableTransformer(TransformerMixin, BeatEstimator):
     """A subclass names its ``_row`` and ``_columns``, and defines ``_table(beats)``."""
 
     _learns = False
+    _takes_several = True
     _row = "beat"
     _columns: tuple[str, ...]
 
-    def __init__(self, *, fs: float, lead: int | None = None) -> None:
+    def __init__(self, *, fs: float, lead: Lead = None) -> None:
         self.fs = fs
         self.lead = lead
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and ``X``. With ``lead="all"``, note the leads as ``leads_``."""
+        signals = self._begin_fit(X)
+        self.__dict__.pop("leads_", None)
+        if self._several():
+            self.leads_ = self._wanted_leads(signals)
+        return self
 
     def transform(self, X: Any, peaks: Any = None) -> pd.DataFrame:
         """The table of ``X``. For a batch, the records' tables are stacked and the index starts with ``record``.
@@ -105,7 +149,7 @@ class TableTransformer(TransformerMixin, BeatEstimator):
             Each record's beats: sample indices, a (peaks, labels) pair or an AnnotatedRecord. Detected by default.
         """
         signals = self._begin_use(X)
-        tables = self._each(self._table, signals, peaks)
+        tables = self._tables(self._table_of_leads, signals, peaks)
         if self._row == "record":
             return pd.concat(tables, ignore_index=True).rename_axis("record")
         if signals.single:
@@ -114,7 +158,39 @@ class TableTransformer(TransformerMixin, BeatEstimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the table's columns."""
-        return np.array(self._columns, dtype=object)
+        if not self._several():
+            return np.array(self._lead_columns(), dtype=object)
+        if isinstance(self.lead, str) or not all(isinstance(lead, str) for lead in self.lead):  # type: ignore[union-attr]
+            check_is_fitted(self, "leads_", msg="The columns are named after the records' leads, so call fit first.")
+        return np.array(self._columns_of(getattr(self, "leads_", self.lead)), dtype=object)
+
+    def _lead_columns(self) -> Sequence[str]:
+        return self._columns
+
+    def _columns_of(self, leads: Any) -> list[str]:
+        return [f"{lead}_{column}" for lead in leads for column in self._lead_columns()]
+
+    def _wanted_leads(self, signals: Signals) -> list[str]:
+        """By name, so that a column means the same lead in records that order theirs differently."""
+        names = signals.lead_names()[0]
+        wanted: Any = getattr(self, "leads_", names if isinstance(self.lead, str) else self.lead)
+        leads = [lead if isinstance(lead, str) else names[lead_indices(names, lead, "lead")[0]] for lead in wanted]
+        if not leads or len({lead.casefold() for lead in leads}) < len(leads):
+            raise ValueError(f"lead={self.lead!r} gives the leads {leads}, which must be one or more distinct names.")
+        for index, own in enumerate(signals.lead_names()):
+            lead_indices(own, leads, f"In record {index}, lead")
+        return leads
+
+    def _tables(self, compute: Callable[[Beats, list[str]], _Result], signals: Signals, peaks: Any) -> list[_Result]:
+        """``compute(beats, leads)`` for each record; ``leads`` is empty where one lead is measured."""
+        leads = self._wanted_leads(signals) if self._several() else []
+        return self._each(lambda beats: compute(beats, leads), signals, peaks)
+
+    def _table_of_leads(self, beats: Beats, leads: list[str]) -> pd.DataFrame:
+        if not leads:
+            return self._table(beats)
+        tables = [self._table(beats.in_lead(lead)) for lead in lead_indices(beats.names, leads)]
+        return pd.concat(tables, axis=1).set_axis(self._columns_of(leads), axis=1)
 
     def _table(self, beats: Beats) -> pd.DataFrame:
         raise NotImplementedError

@@ -89,3 +89,23 @@ def main_deflections(x: Array, peaks: Array, fs: float, reach_seconds: float = 0
     _deflections(x, peaks, reach, int(0.002 * fs), np.empty(2 * reach + 1), heights, places)
     favour = 1.6 if np.mean(heights[:, 0] >= heights[:, 1]) >= 0.5 else 1 / 1.6
     return np.where(favour * heights[:, 0] >= heights[:, 1], places[:, 0], places[:, 1])
+
+
+def shape_families(windows: Array, least: float, most_families: int = 12) -> Array:
+    """Each row's family, numbered from the largest; -1 for a row that correlates with none by ``least``."""
+    shapes = unit_rows(windows)
+    family, templates = np.full(len(shapes), -1), list[Array]()
+    while len(templates) < most_families and len(free := np.flatnonzero(family < 0)):
+        some = shapes[free[:: len(free) // 500 + 1]]
+        alike = some @ some.T >= least
+        if not alike.any():  # only flat rows are left
+            break
+        # The mean of the densest neighbourhood has less noise than any one of its beats.
+        templates.append(unit_rows(some[alike[alike.sum(axis=1).argmax()]].mean(axis=0)[None])[0])
+        family[free[shapes[free] @ templates[-1] >= least]] = len(templates) - 1
+    if not templates:
+        return family
+    likeness = shapes @ np.transpose(templates)
+    family = np.where(family >= 0, likeness.argmax(axis=1), -1)
+    rank = np.argsort(np.argsort(-np.bincount(family[family >= 0], minlength=len(templates)), kind="stable"))
+    return np.where(family >= 0, rank[family], -1)

@@ -1,8 +1,10 @@
 """Transformers from signals to tables: one row a beat, a window or a record."""
 
+from skecg.features._global import GlobalIntervals
 from skecg.features._hrv import HeartRateVariability, hrv
 from skecg.features._intervals import BeatIntervals
 from skecg.features._likeness import BeatLikeness
+from skecg.features._median_beat import MedianBeat
 from skecg.features._quality import SignalQuality
 from skecg.features._record import RecordFeatures
 from skecg.features._rr import RRFeatures
@@ -12,7 +14,9 @@ __all__ = [
     "BeatIntervals",
     "BeatLikeness",
     "BeatWindows",
+    "GlobalIntervals",
     "HeartRateVariability",
+    "MedianBeat",
     "RRFeatures",
     "RecordFeatures",
     "SignalQuality",

@@ -94,12 +94,17 @@ def hrv(intervals: Any, times: Any = None) -> pd.Series:
     return pd.Series(result, dtype=float)
 
 
+def without_unusable(rr: Array, peaks: Array, quality: pd.DataFrame) -> Array:
+    """``rr``, with NaN also for intervals that span a flat or noisy window, where beats may have been lost."""
+    lost = np.cumsum(np.isin(quality.reason, ("noise", "flat")))
+    owner = np.searchsorted(quality.start, peaks, side="right") - 1
+    return np.where(lost[owner] > np.append(0, lost)[shifted(owner, -1)], np.nan, rr)
+
+
 def trusted_intervals(beats: Beats) -> Array:
-    """RR intervals, with NaN also for those that span a flat or noisy window, where beats may have been lost."""
-    table = beats.once(window_quality)
-    lost = np.cumsum(np.isin(table.reason, ("noise", "flat")))
-    owner = np.searchsorted(table.start, beats.peaks, side="right") - 1
-    return np.where(lost[owner] > np.append(0, lost)[shifted(owner, -1)], np.nan, beats.once(rr_intervals))
+    """The RR intervals that are known to be whole. The user's own labels vouch for those in noise too."""
+    rr = beats.once(rr_intervals)
+    return rr if beats.given_labels is not None else without_unusable(rr, beats.peaks, beats.once(window_quality))
 
 
 def record_hrv(beats: Beats) -> pd.Series:
@@ -107,7 +112,7 @@ def record_hrv(beats: Beats) -> pd.Series:
     from skecg.classification._labelling import beat_labels  # late: the classifier reads this package's tables
 
     normal = beat_labels(beats) == "N"
-    rr = beats.once(trusted_intervals if beats.given_labels is None else rr_intervals)
+    rr = beats.once(trusted_intervals)
     nn = np.where(normal & shifted(normal, -1) & (rr < 20), rr, np.nan)
     # One missed or blocked beat would outweigh hundreds of true differences.
     known = np.flatnonzero(~np.isnan(nn))
@@ -126,8 +131,9 @@ class HeartRateVariability(TableTransformer):
     ----------
     fs : float
         Sampling rate in Hz.
-    lead : int, optional
-        Which lead of a record to label beats in; by default the first of good quality.
+    lead : int, str, list or "all", optional
+        Which lead to label beats in; by default the first of good quality. With a list or ``"all"``, each
+        column starts with its lead.
 
     Examples
     --------

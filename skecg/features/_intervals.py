@@ -55,8 +55,9 @@ class BeatIntervals(TableTransformer):
     ----------
     fs : float
         Sampling rate in Hz.
-    lead : int, optional
-        Which lead of a record to measure; by default the first of good quality.
+    lead : int, str, list or "all", optional
+        Which lead to measure; by default the first of good quality. With a list or ``"all"``, each
+        column starts with its lead.
 
     Examples
     --------

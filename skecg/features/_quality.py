@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skecg._core.checks import check_number
-from skecg.detection._tables import Beats, TableTransformer
+from skecg._core.record import lead_indices
+from skecg.detection._tables import Beats, Lead, TableTransformer
 from skecg.detection._views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import beat_windows, neighbour_likeness
 from skecg.dsp._iir import highpass, lowpass
@@ -94,8 +95,9 @@ class SignalQuality(TableTransformer):
         Seconds a window; the last one takes the remainder.
     threshold : float
         Windows with a lower index are noise.
-    lead : int, optional
-        Which lead of a record to judge; by default the first of good quality.
+    lead : int, str, list or "all", optional
+        Which lead to judge; by default the first of good quality. With a list or ``"all"``, each
+        column starts with its lead.
 
     Examples
     --------
@@ -110,7 +112,7 @@ class SignalQuality(TableTransformer):
     _columns = ("start", "stop", "quality", "usable", "reason")
 
     def __init__(
-        self, *, fs: float, window: float = _WINDOW_SECONDS, threshold: float = _THRESHOLD, lead: int | None = None
+        self, *, fs: float, window: float = _WINDOW_SECONDS, threshold: float = _THRESHOLD, lead: Lead = None
     ) -> None:
         self.fs = fs
         self.window = window
@@ -118,14 +120,19 @@ class SignalQuality(TableTransformer):
         self.lead = lead
 
     def mask(self, X: Any, peaks: Any = None) -> Any:
-        """True at each sample of a usable window that is not NaN; a list of such arrays for a batch."""
+        """True at each sample of a usable window that is not NaN, with a row for each of several leads.
 
-        def usable(beats: Beats) -> Array:
+        For a batch, a list of such arrays.
+        """
+
+        def usable(beats: Beats, leads: list[str]) -> Array:
+            if leads:
+                return np.array([usable(beats.in_lead(lead), []) for lead in lead_indices(beats.names, leads)])
             table = self._table(beats)
             return np.repeat(table.usable.to_numpy(), table.stop - table.start) & ~np.isnan(beats.x)
 
         signals = self._begin_use(X)
-        return signals.per_record(self._each(usable, signals, peaks))
+        return signals.per_record(self._tables(usable, signals, peaks))
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -133,4 +140,6 @@ class SignalQuality(TableTransformer):
         check_number("threshold", self.threshold, 0, 1, closed=True)
 
     def _table(self, beats: Beats) -> pd.DataFrame:
+        if (self.window, self.threshold) == (_WINDOW_SECONDS, _THRESHOLD):
+            return beats.once(window_quality)
         return window_quality(beats, self.window, self.threshold)

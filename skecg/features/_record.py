@@ -1,15 +1,42 @@
 """A summary of each record, for labels that belong to whole records."""
 
+import warnings
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from skecg._core.record import BEAT_CLASSES
+from skecg._core.record import BEAT_CLASSES, lead_indices
+from skecg._core.signals import Signals
 from skecg.detection._tables import Beats, TableTransformer
+from skecg.dsp._types import Array
 from skecg.features._hrv import HRV_COLUMNS, record_hrv
 from skecg.features._intervals import INTERVAL_COLUMNS, beat_intervals
 from skecg.features._quality import window_quality
 
 _OTHERS = ("rr_spread", "p_share", "fibrillation", "quality", "usable_share")
+_COLUMNS = (*HRV_COLUMNS, *INTERVAL_COLUMNS, *(f"share_{name}" for name in BEAT_CLASSES), *_OTHERS)
+_OF_A_LEAD = (
+    *(name for name in INTERVAL_COLUMNS if name not in ("rr_ms", "heart_rate")),
+    "p_share",
+    "quality",
+    "usable_share",
+)
+_OF_THE_HEART = tuple(name for name in _COLUMNS if name not in _OF_A_LEAD)
+
+
+def _of_a_lead(beats: Beats, normal: Array) -> dict[str, float]:
+    measured, quality = beats.once(beat_intervals), beats.once(window_quality)
+    row = {
+        name: np.nan if np.isnan(x).all() else np.nanmedian(x)
+        for name, x in zip(measured, measured.to_numpy()[normal].T)
+    }
+    return row | {
+        "p_share": measured.pr_ms.notna().mean(),
+        "quality": quality.quality.mean(),
+        "usable_share": quality.usable.mean(),
+    }
 
 
 class RecordFeatures(TableTransformer):
@@ -23,8 +50,10 @@ class RecordFeatures(TableTransformer):
     ----------
     fs : float
         Sampling rate in Hz.
-    lead : int, optional
-        Which lead of a record to measure; by default the first of good quality.
+    lead : int, str, list or "all", optional
+        Which lead to measure. The default, the first of good quality, may differ between records, and then warns;
+        :meth:`chosen_leads` tells which it is. With a list or ``"all"``, what depends on the lead has a column for
+        each, such as ``V2_qt_ms``, and rhythm, HRV and classes stand once.
 
     Examples
     --------
@@ -35,22 +64,32 @@ class RecordFeatures(TableTransformer):
     """
 
     _row = "record"
-    _columns = (*HRV_COLUMNS, *INTERVAL_COLUMNS, *(f"share_{name}" for name in BEAT_CLASSES), *_OTHERS)
+    _columns = _COLUMNS
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
+    def _columns_of(self, leads: Any) -> list[str]:
+        return [*_OF_THE_HEART, *(f"{lead}_{name}" for lead in leads for name in _OF_A_LEAD)]
+
+    def _tables(self, compute: Callable[[Beats, list[str]], Any], signals: Signals, peaks: Any) -> list[Any]:
+        tables, names = zip(*super()._tables(lambda b, leads: (compute(b, leads), b.names[b.lead]), signals, peaks))
+        if self.lead is None and len(set(names)) > 1 and max(map(len, signals.records)) > 1:
+            warnings.warn(
+                f"The rows were measured in different leads, {sorted(set(names))}, so their amplitudes and intervals "
+                'cannot be compared; pass one lead\'s name, or lead="all".',
+                stacklevel=2,
+            )
+        return list(tables)
+
+    def _table_of_leads(self, beats: Beats, leads: list[str]) -> pd.DataFrame:
         # Late: the classifier reads this package's tables.
         from skecg.classification._labelling import beat_labels, model_chances
 
-        measured, quality = beats.once(beat_intervals), beats.once(window_quality)
-        labels = pd.Series(beat_labels(beats), dtype=object)
-        row = [
-            *record_hrv(beats),
-            *(measured[name][labels == "N"].dropna().median() for name in INTERVAL_COLUMNS),
-            *((labels == name).mean() for name in BEAT_CLASSES),
-            measured.rr_ms.std() / measured.rr_ms.mean(),
-            measured.pr_ms.notna().mean(),
-            pd.Series(beats.once(model_chances)[1]).mean(),
-            quality.quality.mean(),
-            quality.usable.mean(),
-        ]
-        return pd.DataFrame(np.array([row], dtype=float), columns=self._columns)
+        labels, rr = pd.Series(beat_labels(beats), dtype=object), beats.once(beat_intervals).rr_ms
+        normal = (labels == "N").to_numpy(bool)
+        row = {**record_hrv(beats), **_of_a_lead(beats, normal)}
+        row |= {f"share_{name}": (labels == name).mean() for name in BEAT_CLASSES}
+        row |= {"rr_spread": rr.std() / rr.mean(), "fibrillation": pd.Series(beats.once(model_chances)[1]).mean()}
+        for lead in leads:
+            own = _of_a_lead(beats.in_lead(lead_indices(beats.names, lead)[0]), normal)
+            row |= {f"{lead}_{name}": value for name, value in own.items()}
+        columns = self._columns_of(leads) if leads else _COLUMNS
+        return pd.DataFrame(np.array([[row[name] for name in columns]], dtype=float), columns=columns)

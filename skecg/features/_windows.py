@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skecg._core.checks import check_choice, check_number
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseECGEstimator
-from skecg.detection._tables import Beats, TableTransformer
+from skecg.detection._tables import Beats, Lead, TableTransformer
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._types import Array
 from skecg.dsp._wavelets import check_transform, level_below
@@ -26,8 +26,9 @@ class BeatWindows(TableTransformer):
         Sampling rate in Hz.
     before, after : float
         Seconds on each side of the beat.
-    lead : int, optional
-        Which lead of a record to cut; by default the first of good quality.
+    lead : int, str, list or "all", optional
+        Which lead to cut; by default the first of good quality. With a list or ``"all"``, each
+        column starts with its lead.
 
     Examples
     --------
@@ -36,15 +37,14 @@ class BeatWindows(TableTransformer):
            [11., 12., 13.]])
     """
 
-    def __init__(self, *, fs: float, before: float = 0.25, after: float = 0.45, lead: int | None = None) -> None:
+    def __init__(self, *, fs: float, before: float = 0.25, after: float = 0.45, lead: Lead = None) -> None:
         self.fs = fs
         self.before = before
         self.after = after
         self.lead = lead
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """The names of the table's columns: each sample's offset from the beat."""
-        return np.array([f"sample{offset:+d}" for offset in range(-self._sides()[0], self._sides()[1])], dtype=object)
+    def _lead_columns(self) -> list[str]:
+        return [f"sample{offset:+d}" for offset in range(-self._sides()[0], self._sides()[1])]
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -55,7 +55,7 @@ class BeatWindows(TableTransformer):
         return round(self.before * self.fs), max(1, round(self.after * self.fs))
 
     def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame(beat_windows(beats.x, beats.peaks, *self._sides()), columns=self.get_feature_names_out())
+        return pd.DataFrame(beat_windows(beats.x, beats.peaks, *self._sides()), columns=self._lead_columns())
 
 
 class WaveletFeatures(TransformerMixin, BaseECGEstimator):

@@ -59,9 +59,7 @@ def open_npz(path: Path) -> Iterator[dict[str, Variable]]:
 
 
 def read_npy(path: Path, options: Options) -> Record:
-    return from_variables(
-        {"signal": _variable(partial(path.open, "rb"), path.stat().st_size, lambda *_: None)}, options
-    )
+    return from_variables({"signal": _variable(lambda: path.open("rb"), path.stat().st_size, lambda *_: None)}, options)
 
 
 def read_npz(path: Path, options: Options) -> Record:

@@ -13,7 +13,8 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from skecg._core.record import Record
+from skecg._core.record import Record, numbered_leads
+from skecg.dsp._types import Array
 from skecg.io._channels import Options, optional, parsed_time, record_of_leads
 from skecg.io._limits import check_samples_from
 from skecg.io._names import SECONDS, millivolts
@@ -27,7 +28,7 @@ _NOT_READ = {
     "SchillerEDI": "Schiller SEMA XML",
     "ECG": "Mortara ELI XML",
 }
-_MOST_PHILIPS_SAMPLES = 1_000_000
+_MOST_PHILIPS_SAMPLES, _XLI_CHANNELS = 1_000_000, 16
 
 
 def parse_xml(data: bytes) -> Element:
@@ -81,38 +82,45 @@ def _muse(root: Element, path: Path, options: Options) -> Record:
     return record_of_leads([leads[name] for name in names], rate, names, ["mV"] * len(names), options, start=start)
 
 
-def _check_xli(data: bytes, n_samples: int) -> None:
-    """The library unpacks without a limit, so the bytes are counted first."""
+def _from_xli(data: bytes, names: list[str], length: int) -> Array:
+    """Philips' compression. The library unpacks without a limit, so the bytes are counted first."""
     decoder, at, total = optional("sierraecg.lzw", "Philips XML").LzwDecoder, 0, 0
     while at < len(data):
         (size,) = struct.unpack_from("<I", data, at)
         stream, at = decoder(data[at + 8 : at + 8 + size], bits=10), at + 8 + size
         while stream.read() != -1:
-            if (total := total + 1) > 2 * n_samples:
+            if (total := total + 1) > 2 * length * max(_XLI_CHANNELS, len(names)):
                 raise ValueError("its waveforms unpack to more than it claims; it is corrupt.")
+    x = np.array(optional("sierraecg.xli", "Philips XML").xli_decode(data, names)[: len(names)], dtype=np.int64)
+    if tuple(names[:6]) == _TWELVE[:6]:  # four limb leads are stored as what they differ by from the first two
+        x[2] = x[1] - x[0] - x[2]
+        x[3:6] = np.array([-((x[0] + x[1]) // 2), (x[0] - x[2]) // 2, (x[1] + x[2]) // 2]) - x[3:6]
+    return x
 
 
 def _philips(root: Element, path: Path, options: Options) -> Record:
-    library, waveforms = optional("sierraecg", "Philips XML"), _found(root, ".//parsedwaveforms")
-    details = _found(root, "dataacquisition/signalcharacteristics")
-    rate = float(_text(details, "samplingrate"))
-    length = round(float(waveforms.attrib["durationperchannel"]) * rate / 1000)
-    count = max(16, int(waveforms.get("numberofleads") or 0), int(details.findtext("numberchannelsallocated") or 0))
-    if not 0 < length * count <= _MOST_PHILIPS_SAMPLES:
+    waveforms, details = _found(root, ".//parsedwaveforms"), _found(root, "dataacquisition/signalcharacteristics")
+    rate, stated = float(_text(details, "samplingrate")), waveforms.attrib
+    length = round(float(stated["durationperchannel"]) * rate / 1000)
+    count = int(stated.get("numberofleads") or _text(details, "numberchannelsallocated"))
+    if min(length, count) < 1 or length * max(_XLI_CHANNELS, count) > _MOST_PHILIPS_SAMPLES:
         raise ValueError(f"it claims {length:,} samples in each of {count:,} leads; it is probably corrupt.")
-    if "XLI" in waveforms.attrib.values():
-        _check_xli(base64.b64decode(waveforms.text or ""), length * count)
-    try:
-        leads = library.read_file(str(path)).leads
-    except library.UnsupportedXmlFileError as error:
-        raise ValueError(f"it is a kind of Philips XML that is not read: {error}.") from error
-    microvolts = float(
-        waveforms.get("resolution") or details.findtext("signalresolution") or _text(details, "resolution")
-    )
+    standard = _TWELVE * ((details.findtext("acquisitiontype") or "").strip() in ("STD-12", "10-WIRE"))
+    names = stated.get("leadlabels", "").split() or list(standard)
+    names = [*names, *numbered_leads(count)[len(names) :]][:count]
+    packing = stated.get("compression") or stated.get("compressmethod") or "Uncompressed"
+    if stated.get("dataencoding") != "Base64" or packing not in ("XLI", "Uncompressed"):
+        raise ValueError(f"its waveforms are in {stated.get('dataencoding')}, {packing}, which skecg does not read.")
+    data = base64.b64decode(waveforms.text or "")
+    digital = _from_xli(data, names, length) if packing == "XLI" else np.frombuffer(data, "<i2")[: count * length]
+    if digital.size != count * length:
+        raise ValueError(f"it is truncated or corrupt: it claims {length:,} samples in each of {count} leads.")
+    microvolts = float(stated.get("resolution") or details.findtext("signalresolution") or _text(details, "resolution"))
     taken = _found(root, "dataacquisition").attrib
     start = parsed_time(f"{taken.get('date')} {taken.get('time')}", "%Y-%m-%d %H:%M:%S")
-    rows, names = [lead.samples * microvolts for lead in leads], [lead.label for lead in leads]
-    return record_of_leads(rows, rate, names, ["uV"] * len(rows), options, start=start)
+    return record_of_leads(
+        list(digital.reshape(count, -1) * microvolts), rate, names, ["uV"] * count, options, start=start
+    )
 
 
 def _quantity(parent: Element, path: str, factor_of: Callable[[str], float | None]) -> float:

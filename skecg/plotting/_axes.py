@@ -1,11 +1,13 @@
 """What all plots share."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from skecg._core.checks import check_fs
+from skecg._core.record import Record
 from skecg._core.signals import as_signals
 from skecg.dsp._types import Array
 
@@ -22,13 +24,19 @@ def axes_or_new(ax: Axes | None, height: float = 3.0) -> Axes:
     return plt.subplots(figsize=(11, height), layout="constrained")[1]
 
 
+def one_record(x: Any, fs: float | None) -> tuple[Array, tuple[str, ...], float]:
+    """The samples, lead names and rate of a signal or a Record."""
+    fs = check_fs(getattr(x, "fs", None) if fs is None else fs)
+    signals = as_signals(x, fs)
+    if len(signals.records) > 1:
+        raise ValueError(f"A plot shows one record, not {len(signals.records)}; pick one.")
+    return signals.records[0], signals.lead_names()[0], fs
+
+
 def one_lead(x: Any, fs: float | None) -> tuple[Array, float]:
     """The samples and rate of a signal, or of a Record's first lead."""
-    fs = check_fs(getattr(x, "fs", None) if fs is None else fs)
-    records = as_signals(x, fs).records
-    if len(records) > 1:
-        raise ValueError(f"A plot shows one record, not {len(records)}; pick one.")
-    return records[0][0], fs
+    leads, _, fs = one_record(x, fs)
+    return leads[0], fs
 
 
 def literal(text: str) -> str:
@@ -49,3 +57,31 @@ def binned(times: Array, values: Array, most: int = 1500) -> tuple[Array, Array]
         return times, values
     counts = np.add.reduceat(np.isfinite(values), starts, dtype=float)
     return times[starts], np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts > 0, counts, np.nan)
+
+
+def elapsed(seconds: float) -> str:
+    """As hours, minutes and seconds."""
+    return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02}:{int(seconds % 60):02}"
+
+
+def moment(record: Record, seconds: float) -> str:
+    """The clock time of a second of the record, with its day after the first; without a clock, the time elapsed."""
+    if record.start is None:
+        return elapsed(seconds)
+    at = record.start + timedelta(seconds=float(seconds))
+    day = (at.date() - record.start.date()).days
+    return f"{at:%H:%M:%S}" + (f" on day {day + 1}" if day else "")
+
+
+def time_axis(ax: Axes, record: Record) -> float:
+    """Set the axis to the whole record, in clock time where that is known; returns the seconds in its unit."""
+    unit, label = time_unit(record.duration)
+    ax.set(xlim=(0, record.duration / unit), xlabel=label)
+    if (start := record.start) and unit > 1:
+        minutes = next((m for m in (1, 2, 5, 10, 30, 60, 120, 180, 360, 720) if record.duration < 12 * 60 * m), 1440)
+        since_midnight = 3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
+        ticks = np.arange(-since_midnight % (60 * minutes), record.duration, 60 * minutes)
+        texts = [moment(record, tick + 0.5) for tick in ticks]
+        ax.set_xticks(ticks / unit, [text[:5] + text[8:].replace(" on ", "\n") for text in texts])
+        ax.set_xlabel("Clock time")
+    return unit

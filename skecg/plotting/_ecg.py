@@ -1,4 +1,4 @@
-"""Plots of signals, beats and analyses."""
+"""Strips on ECG paper."""
 
 from typing import Any
 
@@ -8,13 +8,13 @@ from matplotlib.ticker import MultipleLocator
 
 from skecg._core.annotations import check_labels, check_peaks
 from skecg._core.checks import check_number
-from skecg._core.record import BEAT_CLASSES
-from skecg.dsp._beats import beat_windows
-from skecg.dsp._running import runs
-from skecg.plotting._axes import CLASS_COLOURS, axes_or_new, binned, literal, one_lead, time_unit
+from skecg._core.record import Record, lead_indices
+from skecg.dsp._types import Array
+from skecg.plotting._axes import CLASS_COLOURS, axes_or_new, literal, one_record
 
 _WAVE_COLOURS = {"p": "#56b4e9", "qrs": "#e69f00", "t": "#009e73"}
-_REASON_COLOURS = {"gap": "#999999", "flat": "#56b4e9", "clipped": "#e69f00", "noise": "#d55e00"}
+_SHEET = (("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6"))
+_SHEET_SECONDS = 10.0
 
 
 def _paper(ax: Axes, in_millivolts: bool) -> None:
@@ -34,6 +34,20 @@ def _paper(ax: Axes, in_millivolts: bool) -> None:
         ax.xaxis.set_major_locator(MultipleLocator(1))
 
 
+def _centred(x: Array) -> Array:
+    known = x[~np.isnan(x)]
+    return x - (np.median(known) if len(known) else 0)
+
+
+def _stacked(rows: Array, in_millivolts: bool) -> tuple[Array, Array]:
+    """Each row moved below the last, and the level of each."""
+    rows = np.array([_centred(row) for row in rows])
+    lows, highs = np.percentile(np.nan_to_num(np.pad(rows, ((0, 0), (0, 1)))), [0.1, 99.9], axis=1)
+    gaps = highs[1:] - lows[:-1] + (0.1 * np.max(highs - lows) or 1.0)
+    levels = -np.append(0, np.cumsum(np.ceil(2 * gaps) / 2 if in_millivolts else gaps))
+    return rows + levels[:, None], levels
+
+
 def plot_strip(
     x: Any,
     fs: float | None = None,
@@ -44,6 +58,7 @@ def plot_strip(
     labels: Any = None,
     waves: Any = None,
     title: str | None = None,
+    lead: Any = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """A strip on ECG paper.
@@ -51,7 +66,7 @@ def plot_strip(
     Parameters
     ----------
     x : array or Record
-        One lead; of a Record, the first. The amplitude grid is drawn only for a Record in mV.
+        One lead, or a Record. The amplitude grid is drawn only for a Record in mV.
     fs : float
         Sampling rate in Hz; a Record brings its own.
     start, duration : float
@@ -60,20 +75,29 @@ def plot_strip(
         Beats to mark, their classes, and a table from :func:`skecg.delineate` whose waves are shaded.
     title : str, optional
         Shown as it is written.
+    lead : int, str, list or "all"
+        Which leads of a Record to draw. Several stand one below another, each about its own baseline.
     ax : Axes, optional
         Where to draw; by default in a new figure.
     """
-    lead, fs = one_lead(x, fs)
-    first = int(check_number("start", start, 0, len(lead) / fs, closed=True) * fs)
-    stop = min(len(lead), first + max(2, round(check_number("duration", duration) * fs)))
-    ax, units = axes_or_new(ax, 2.6), getattr(x, "units", None)
-    ax.plot(np.arange(first, stop) / fs, lead[first:stop], color="#111111", linewidth=0.8)
-    ax.margins(y=0.22)
-    ax.set(xlim=(first / fs, max(stop, first + 1) / fs), xlabel="Time (s)", ylabel=literal(units or "Amplitude"))
+    record, names, fs = one_record(x, fs)
+    chosen = lead_indices(names, range(len(names)) if isinstance(lead, str) and lead == "all" else lead, "lead")
+    length = record.shape[1]
+    first = int(check_number("start", start, 0, length / fs, closed=True) * fs)
+    stop = min(length, first + max(2, round(check_number("duration", duration) * fs)))
+    ax, units = axes_or_new(ax, 1.7 + 0.9 * len(chosen)), getattr(x, "units", None)
+    rows = record[chosen, first:stop]
+    if len(chosen) > 1:
+        rows, levels = _stacked(rows, units == "mV")
+        ax.set_yticks(levels, [literal(names[i]) for i in chosen])
+    ax.plot(np.arange(first, stop) / fs, rows.T, color="#111111", linewidth=0.8)
+    ax.margins(y=0.22 / len(chosen))
+    ax.set(xlim=(first / fs, max(stop, first + 1) / fs), xlabel="Time (s)")
+    ax.set_ylabel(literal(units or "Amplitude") if len(chosen) == 1 else "")
     if peaks is not None:
-        peaks = check_peaks(peaks, len(lead))
+        peaks = check_peaks(peaks, length)
         shown = (peaks >= first) & (peaks < stop)
-        ax.plot(peaks[shown] / fs, lead[peaks[shown]], "o", color="#0072b2", markersize=3)
+        ax.plot(peaks[shown] / fs, rows[0, peaks[shown] - first], "o", color="#0072b2", markersize=3)
         for peak, label in zip(peaks[shown], () if labels is None else check_labels(labels, len(peaks))[shown]):
             style: dict[str, Any] = {"color": CLASS_COLOURS[label], "ha": "center", "va": "top", "weight": "bold"}
             ax.text(peak / fs, 0.98, label, transform=ax.get_xaxis_transform(), **style)
@@ -87,52 +111,45 @@ def plot_strip(
     return ax
 
 
-def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
-    """The heart rate of an :class:`~skecg.Analysis` over time, with its S and V beats marked below."""
-    ax, (unit, label) = axes_or_new(ax), time_unit(analysis.record.duration)
-    times = analysis.peaks / analysis.record.fs / unit
-    rr = np.where(analysis.labels == "Q", np.nan, analysis.intervals.rr_ms)
-    at, mean_rr = binned(times, rr)
-    ax.plot(at, 60_000 / mean_rr, color="#333333", linewidth=0.8)
-    ax.margins(y=0.2)
-    for name, height in (("S", 0.08), ("V", 0.03)):
-        if len(marks := times[analysis.labels == name]):
-            style: dict[str, Any] = {"color": CLASS_COLOURS[name], "label": name, "markersize": 5}
-            ax.plot(marks, np.full(len(marks), height), "|", transform=ax.get_xaxis_transform(), **style)
-            ax.legend(loc="upper right", ncols=2)
-    ax.set(xlim=(0, analysis.record.duration / unit), xlabel=label, ylabel="Beats a minute")
-    return ax
+def has_twelve_leads(record: Record) -> bool:
+    """Whether the record has the standard twelve, by name."""
+    return all([name.casefold() for name in record.leads].count(lead.casefold()) == 1 for row in _SHEET for lead in row)
 
 
-def plot_quality(analysis: Any, *, ax: Axes | None = None) -> Axes:
-    """The quality index of an :class:`~skecg.Analysis` over time, with unusable stretches coloured by reason."""
-    ax, (unit, label) = axes_or_new(ax, 1.8), time_unit(analysis.record.duration)
-    table = analysis.quality
-    edges = np.append(table.start, table.stop.iloc[-1]) / analysis.record.fs / unit
-    at, quality = binned(edges[:-1], table.quality.to_numpy())
-    ax.stairs(quality, np.append(at, edges[-1]), color="#333333", baseline=None)
-    for reason, colour in _REASON_COLOURS.items():
-        if len(spans := edges[runs((table.reason == reason).to_numpy())]):
-            ax.broken_barh(
-                [(a, b - a) for a, b in spans], (-0.05, 1.1), color=colour, alpha=0.5, linewidth=0, label=reason
-            )
-            ax.legend(loc="lower right", ncols=4)
-    ax.set(xlim=(0, edges[-1]), ylim=(-0.05, 1.05), xlabel=label, ylabel="Quality")
-    return ax
+def plot_twelve_leads(record: Record, *, start: float = 0.0, rhythm: str = "II", ax: Axes | None = None) -> Axes:
+    """The usual sheet: three rows of four leads, 2.5 s of each in turn, above 10 s of one lead.
 
+    For a Record in mV the paper has 25 mm to a second for 10 mm to a millivolt, and each row starts with a 1 mV pulse.
 
-def plot_typical_beats(analysis: Any, *, ax: Axes | None = None) -> Axes:
-    """The median cleaned beat of each class in an :class:`~skecg.Analysis`, with the middle 80% shaded."""
-    ax, fs = axes_or_new(ax), analysis.record.fs
-    before, after = round(0.3 * fs), round(0.5 * fs)
-    times = np.arange(-before, after) / fs
-    for name in BEAT_CLASSES[:4]:
-        peaks = analysis.peaks[analysis.labels == name]
-        windows = beat_windows(analysis.cleaned.signal[analysis.lead], peaks[:: 1 + len(peaks) // 1000], before, after)
-        if len(windows := windows[~np.isnan(windows).any(axis=1)]):
-            low, middle, high = np.percentile(windows, [10, 50, 90], axis=0)
-            ax.fill_between(times, low, high, color=CLASS_COLOURS[name], alpha=0.15, linewidth=0)
-            ax.plot(times, middle, color=CLASS_COLOURS[name], label=f"{name} ({len(peaks):,})")
-            ax.legend(loc="upper right")
-    ax.set(xlim=(-0.3, 0.5), xlabel="Time from the beat (s)", ylabel=literal(analysis.record.units or "Amplitude"))
+    Parameters
+    ----------
+    record : Record
+        With the twelve standard leads, by name.
+    start : float
+        In seconds.
+    rhythm : str
+        The lead of the bottom row.
+    ax : Axes, optional
+        Where to draw; by default in a new figure.
+    """
+    if not has_twelve_leads(record):
+        raise ValueError(f"The sheet needs the twelve standard leads by name, and the record has {list(record.leads)}.")
+    part, ax, calibrated = record.crop(start, start + _SHEET_SECONDS), axes_or_new(ax, 6.5), record.units == "mV"
+    times = start + np.arange(part.signal.shape[1]) / part.fs
+    size = 3.0 if calibrated else np.nanmax([np.ptp(np.nan_to_num(_centred(x))) for x in part.signal]) or 1.0
+    for row, names in enumerate([*_SHEET, (rhythm,)]):
+        for name, own in zip(names, np.array_split(np.arange(len(times)), len(names))):
+            x = part.signal[lead_indices(part.leads, name, "rhythm")[0], own]
+            ax.plot(times[own], _centred(x) - row * size, color="#111111", linewidth=0.8)
+            ax.vlines(times[own[:1]], (-row - 0.12) * size, (0.12 - row) * size, color="#111111", linewidth=0.8)
+            ax.text(times[own[:1]].sum() + 0.05, (0.3 - row) * size, literal(name), weight="bold")
+        if calibrated:
+            pulse = start + np.array([-0.4, -0.3, -0.3, -0.1, -0.1, 0]), np.array([0, 0, 1, 1, 0, 0]) - row * size
+            ax.plot(*pulse, color="#111111", linewidth=0.8)
+    low, high = ax.dataLim.intervaly
+    ax.set(xlim=(start - 0.4 * calibrated, start + part.duration), xlabel="Time (s)", yticks=[])
+    ax.set_ylim(min(low - 0.1 * size, -3.5 * size), max(high + 0.1 * size, 0.6 * size))
+    if calibrated:
+        ax.set_aspect(0.4)
+    _paper(ax, calibrated)
     return ax

@@ -2,27 +2,32 @@
 
 import json
 import os
+import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 
+from skecg import classification, delineation, denoising, detection, features, preprocessing
 from skecg._core.atomic import check_target, staged
 from skecg.dsp._types import Array
 from skecg.io._numpy import open_npz
 from skecg.io._variables import Variable
+from skecg.recipes._foreign import dump_foreign, load_foreign
 
-_FORMAT, _VERSION = "skecg pipeline", 1
+_FORMAT = "skecg pipeline"
+# Version 2 adds the other families and scikit-learn's estimators. What version 1 can hold is still saved as that.
+_FAMILIES = {1: (denoising, detection), 2: (classification, delineation, features, preprocessing)}
 
 
-def _allowed_classes() -> dict[str, Any]:
+@cache
+def _classes(version: int = max(_FAMILIES)) -> dict[str, Any]:
     """The only classes that a file can name."""
-    from sklearn.frozen import FrozenEstimator
-    from sklearn.pipeline import Pipeline
-
-    from skecg import denoising, detection
-
-    own = [getattr(module, name) for module in (denoising, detection) for name in module.__all__]
+    modules = [module for since, added in _FAMILIES.items() if since <= version for module in added]
+    own = [getattr(module, name) for module in modules for name in module.__all__]
     return {
         cls.__name__: cls
         for cls in (*own, Pipeline, FrozenEstimator)
@@ -51,8 +56,10 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
 
 def _encode_estimator(value: Any, arrays: dict[str, Array]) -> dict[str, Any]:
     name = type(value).__name__
-    if _allowed_classes().get(name) is not type(value):
-        raise ValueError(f"A {name} cannot be saved: only skecg's denoisers and detectors can, in Pipelines or alone.")
+    if _classes().get(name) is not type(value):
+        if not type(value).__module__.startswith("sklearn."):
+            raise ValueError(f"A {name} cannot be saved: only skecg's and scikit-learn's own estimators can.")
+        return {"scikit-learn": _encode(dump_foreign(value), arrays)}
     parameters = value.get_params(deep=False)
     parameters.pop("memory", None)  # a cache folder is no part of a model, and loading from one would run pickles
     state = {key: item for key, item in vars(value).items() if _is_fitted_attribute(key)}
@@ -65,24 +72,28 @@ def _decode(value: Any, arrays: dict[str, Variable]) -> Any:
             return value
         case {"array": str(name)}:
             return arrays[name].load()
+        case {"scikit-learn": {"array": str(name)}}:
+            return load_foreign(arrays[name].load())
         case {"list": list(items)}:
             return [_decode(item, arrays) for item in items]
         case {"tuple": list(items)}:
             return tuple(_decode(item, arrays) for item in items)
         case {"dict": dict(items)}:
             return {key: _decode(item, arrays) for key, item in items.items()}
-        case {"class": str(name), "parameters": parameters, "state": state} if name in _allowed_classes():
+        case {"class": str(name), "parameters": parameters, "state": state} if name in _classes():
             parameters, state = _decode(parameters, arrays), _decode(state, arrays)
             if "memory" in parameters or not all(map(_is_fitted_attribute, state)):
                 raise ValueError(f"its {name} holds something other than parameters and fitted values.")
-            estimator = _allowed_classes()[name](**parameters)
+            estimator = _classes()[name](**parameters)
             vars(estimator).update(state)
             return estimator
-    raise ValueError(f"it holds {str(value)[:60]}, which is not one of skecg's denoisers or detectors.")
+    raise ValueError(f"it holds {str(value)[:60]}, which is not one of skecg's estimators.")
 
 
 def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bool = False) -> None:
-    """Save a denoiser, a detector or a Pipeline of them, fitted or not, as parameters and arrays.
+    """Save an estimator or a Pipeline, fitted or not, as parameters and arrays.
+
+    Steps of scikit-learn's own are stored by skops, and may need the same version of scikit-learn to work again.
 
     Parameters
     ----------
@@ -96,25 +107,20 @@ def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bo
     path = Path(path).expanduser()
     arrays: dict[str, Any] = {}
     described = _encode(getattr(estimator, "best_estimator_", estimator), arrays)
+    text = json.dumps(described)
+    is_first = '"scikit-learn"' not in text and set(re.findall(r'"class": "(\w+)"', text)) <= _classes(1).keys()
+    manifest = json.dumps({"format": _FORMAT, "version": 1 if is_first else 2, "estimator": described})
     check_target(path, overwrite)
     with staged(path) as partial, partial.open("wb") as file:
-        np.savez_compressed(
-            file, manifest=json.dumps({"format": _FORMAT, "version": _VERSION, "estimator": described}), **arrays
-        )
+        np.savez_compressed(file, manifest=manifest, **arrays)
 
 
 def _from_manifest(arrays: dict[str, Variable]) -> Any:
     manifest = json.loads(str(arrays["manifest"].load()))
-    if (
-        manifest["format"] != _FORMAT
-        or not isinstance(manifest["estimator"], dict)
-        or "class" not in manifest["estimator"]
-    ):
+    if manifest["format"] != _FORMAT or not manifest["estimator"].keys() & {"class", "scikit-learn"}:
         raise ValueError("it is not a saved skecg pipeline.")
-    if manifest["version"] != _VERSION:
-        raise ValueError(
-            f"it has format version {manifest['version']}, and this skecg reads {_VERSION}; upgrade skecg."
-        )
+    if manifest["version"] not in _FAMILIES:
+        raise ValueError(f"it has format version {manifest['version']}, which is newer than this skecg; upgrade skecg.")
     return _decode(manifest["estimator"], arrays)
 
 

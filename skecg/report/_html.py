@@ -1,21 +1,25 @@
 """Fills the page's template with tables and pictures."""
 
-import base64
-import io
 import os
-from collections.abc import Callable
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
-from matplotlib.figure import Figure
 
-from skecg import __version__, plotting
+from skecg import __version__
 from skecg._core.atomic import check_target, staged
+from skecg._core.record import Record
+from skecg.features._holter import RATE_INTERVALS, hourly_table, running_rate
+from skecg.io._channels import NO_DATE
+from skecg.plotting._axes import elapsed, moment
+from skecg.report._pictures import overviews, strips
 
-_STRIP_SECONDS, _MOST_STRIPS, _LONGEST_LISTED = 10.0, 8, 5
+_LONGEST_LISTED, _HOURLY_SECONDS = 5, 600
+# A figure from fewer beats than this says so.
+_FEW_BEATS = 30
 _INTERVALS = {"rr_ms": "RR", "pr_ms": "PR", "qrs_ms": "QRS", "qt_ms": "QT"}
 _INTERVALS |= {"qtc_bazett_ms": "QTc, Bazett", "qtc_fridericia_ms": "QTc, Fridericia"}
 _AMPLITUDES = {
@@ -24,6 +28,8 @@ _AMPLITUDES = {
     "r_amplitude": "R amplitude",
     "t_amplitude": "T amplitude",
 }
+_GLOBAL = {key: (title, "ms") for key, title in _INTERVALS.items() if key != "rr_ms"}
+_GLOBAL |= {f"{wave.lower()}_axis": (f"{wave} axis", "°") for wave in ("P", "QRS", "T")}
 _HRV = {
     "n_intervals": ("Normal intervals", "", 0),
     "mean_nn_ms": ("Mean NN", "ms", 0),
@@ -38,71 +44,51 @@ _HRV = {
 }
 
 
-def _picture(height: float, *panels: Callable[..., Any]) -> str:
-    figure = Figure(figsize=(11, height), layout="constrained")
-    for panel, ax in zip(panels, figure.subplots(len(panels), squeeze=False)[:, 0]):
-        panel(ax=ax)
-        if ax is not figure.axes[-1]:
-            ax.set_xlabel("")
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def _clock(seconds: float) -> str:
-    return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02}:{int(seconds % 60):02}"
-
-
 def _number(value: float | None, digits: int = 0) -> str:
     return "–" if value is None or np.isnan(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
 
 
-def _moments(analysis: Any) -> list[tuple[str, float]]:
-    """What to show strips of, and when each starts: the clearest stretch, each rhythm's longest episode, and ectopy."""
-    fs, quality = analysis.record.fs, analysis.quality
-    moments = [("Clearest stretch", quality.start[quality.quality.rolling(2).min().shift(-1).fillna(0).idxmax()] / fs)]
-    longest = analysis.episodes.sort_values("seconds", ascending=False).drop_duplicates("rhythm")
-    moments += [(f"Longest {row.rhythm.replace('_', ' ')}", row.start / fs - 2) for row in longest.itertuples()]
-    for label, name in (("V", "ventricular"), ("S", "supraventricular")):
-        if len(peaks := analysis.peaks[analysis.labels == label]):
-            moments.append((f"A {name} beat", peaks[len(peaks) // 2] / fs - _STRIP_SECONDS / 2))
-    kept: list[tuple[str, float]] = []
-    for title, start in moments:
-        start = float(np.clip(start, 0, max(0, analysis.record.duration - _STRIP_SECONDS)))
-        if all(abs(start - other) > _STRIP_SECONDS / 2 for _, other in kept):
-            kept.append((title, start))
-    return kept[:_MOST_STRIPS]
-
-
-def _strip(analysis: Any, start: float) -> str:
-    raw, cleaned = (record.pick(analysis.lead) for record in (analysis.record, analysis.cleaned))
-    marks = {"peaks": analysis.peaks, "labels": analysis.labels, "waves": analysis.waves}
-    return _picture(
-        4.4,
-        lambda ax: plotting.plot_strip(raw, start=start, title="Raw", ax=ax),
-        lambda ax: plotting.plot_strip(cleaned, start=start, title="Cleaned", ax=ax, **marks),
+def _started(record: Record) -> str:
+    if record.start is None:
+        return ""
+    return (
+        f"{record.start:%H:%M:%S}" if record.start.date() == NO_DATE else f"{record.start:%Y-%m-%d %H:%M:%S %Z}".strip()
     )
+
+
+def _measures(analysis: Any) -> list[tuple[str, str, int, list[float], int]]:
+    """Title, unit, digits, the median with its 5th and 95th percentile, and the beats behind it."""
+    normal = analysis.intervals[analysis.labels == "N"]
+    rows = [(column, title, "ms", 0) for column, title in _INTERVALS.items()]
+    rows += [(column, title, analysis.record.units or "", 2) for column, title in _AMPLITUDES.items()]
+    return [(*row, normal[key].quantile([0.5, 0.05, 0.95]).tolist(), normal[key].count()) for key, *row in rows]  # type: ignore[misc]
 
 
 def _page(analysis: Any) -> str:
-    record, normal = analysis.record, analysis.intervals[analysis.labels == "N"]
-    measures = [(name, "ms", 0, normal[column]) for column, name in _INTERVALS.items()]
-    measures += [(name, record.units or "", 2, normal[column]) for column, name in _AMPLITUDES.items()]
+    record, rate = analysis.record, running_rate(analysis).dropna()
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"clock": _clock, "number": _number}
+    environment.filters |= {"elapsed": elapsed, "moment": partial(moment, record), "number": _number}
     template = environment.from_string(
         resources.files("skecg.report").joinpath("report.html").read_text(encoding="utf-8")
     )
+    overall = analysis.global_intervals
     return template.render(
         version=__version__,
         name=record.name or "ECG recording",
+        started=_started(record),
+        leads=record.leads,
+        corrected=analysis.corrected,
         summary=analysis.summary(),
-        quality=_picture(1.8, lambda ax: plotting.plot_quality(analysis, ax=ax)),
-        heart_rate=_picture(2.6, lambda ax: plotting.plot_heart_rate(analysis, ax=ax)),
-        typical=_picture(3.2, lambda ax: plotting.plot_typical_beats(analysis, ax=ax)),
-        strips=[(title, start, _strip(analysis, start)) for title, start in _moments(analysis)],
+        few=_FEW_BEATS,
+        rate_intervals=RATE_INTERVALS,
+        extremes={key: analysis.peaks[at] / record.fs for key, at in rate.agg(["idxmin", "idxmax"]).items()}
+        if len(rate)
+        else {},
+        pictures=overviews(analysis),
+        strips=strips(analysis),
+        hours=list(hourly_table(analysis).itertuples()) if record.duration >= _HOURLY_SECONDS else [],
         episodes=[
             (
                 rhythm.replace("_", " "),
@@ -112,9 +98,8 @@ def _page(analysis: Any) -> str:
             )
             for rhythm, rows in analysis.episodes.groupby("rhythm")
         ],
-        intervals=[
-            (name, unit, digits, values.quantile([0.5, 0.05, 0.95]).tolist()) for name, unit, digits, values in measures
-        ],
+        overall=[] if overall is None else [(*_GLOBAL[key], overall[key]) for key in _GLOBAL],
+        intervals=_measures(analysis),
         hrv=[(name, unit, digits, analysis.hrv[key]) for key, (name, unit, digits) in _HRV.items()],
     )
 

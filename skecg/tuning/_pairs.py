@@ -1,6 +1,7 @@
 """Noisy and clean pairs made from noisy recordings alone."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -116,6 +117,13 @@ def make_pairs(
     ValueError
         If nothing is clean enough to use.
     """
+    return next(sets_of_pairs(X, fs, noise, least_snr, n_pairs, random_state))
+
+
+def sets_of_pairs(
+    X: Any, fs: float, noise: Any = None, least_snr: float = 8.0, n_pairs: int | None = None, random_state: Seed = None
+) -> Iterator[tuple[Array, Array, Array]]:
+    """What :func:`make_pairs` gives, and then further sets with the same groups and newly drawn noise."""
     fs, rng = check_fs(fs), np.random.default_rng(random_state)
     check_number("least_snr", least_snr, -np.inf)
     ecgs, noises, owners, levels = _survey(X, fs, rng)
@@ -140,17 +148,19 @@ def make_pairs(
     synthetic = noise is not None or np.quantile([_decibels(e, n) for e, n in zip(ecgs, noises)], 0.1) >= _NOISELESS_DB
     kinds = np.resize(_MODEL_NOISES if noise is None else noise, total)
     fade = np.minimum(1, np.minimum(np.arange(ecgs.shape[1]), np.arange(ecgs.shape[1])[::-1]) / (0.02 * fs))
-    pairs = []
-    for index, group in enumerate(groups):
-        clean = (ecgs[np.resize(rng.permutation(sources[group]), count)] * fade).ravel()
-        if synthetic:
-            size = 10 ** (-rng.uniform(0, 18) / 20)
-            added = size * make_noise(str(kinds[index]), len(clean), fs=fs, random_state=rng)
-        else:
-            donor = donors[index % len(donors)]
-            size = ecgs[donor[np.argmax(levels[donor])]].std() or np.inf
-            # Backwards, so that what the denoiser took from a beat is never given back to the same beat.
-            added = _joined(noises[_spread_over(donor, count, rng)], fs)[::-1] * rng.choice([-1, 1]) / size
-        pairs.append((clean + added * clean.std(), clean))
-    noisy, clean = map(np.array, zip(*pairs))
-    return noisy, clean, groups
+    turns = itertools.count()
+    while True:
+        pairs = []
+        for index, group in enumerate(groups):
+            clean = (ecgs[np.resize(rng.permutation(sources[group]), count)] * fade).ravel()
+            if synthetic:
+                size = 10 ** (-rng.uniform(0, 18) / 20)
+                added = size * make_noise(str(kinds[index]), len(clean), fs=fs, random_state=rng)
+            else:
+                donor = donors[next(turns) % len(donors)]
+                size = ecgs[donor[np.argmax(levels[donor])]].std() or np.inf
+                # Backwards, so that what the denoiser took from a beat is never given back to the same beat.
+                added = _joined(noises[_spread_over(donor, count, rng)], fs)[::-1] * rng.choice([-1, 1]) / size
+            pairs.append((clean + added * clean.std(), clean))
+        noisy, clean = map(np.array, zip(*pairs))
+        yield noisy, clean, groups

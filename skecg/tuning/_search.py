@@ -1,74 +1,54 @@
 """Cross-validated search with Optuna."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from functools import partial
 from typing import Any, Self
 
 import joblib
 import numpy as np
-from optuna.trial import TrialState
-from sklearn import metrics, model_selection
-from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.frozen import FrozenEstimator
+from optuna.trial import FrozenTrial, TrialState
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
+from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._core.checks import check_integer
-from skecg._core.signals import as_clean_signals, as_signals, without_annotations
-from skecg.base import BaseDenoiser
-from skecg.metrics._scorers import SCORERS, sampling_rate
-from skecg.tuning._pairs import make_pairs
-from skecg.tuning._spaces import check_names
-from skecg.tuning._study import Fold, Runner, fingerprint_of, open_study, quiet_optuna, rebuild
-
-
-def _own_score(estimator: Any, X: Any, y: Any) -> float:
-    # A Pipeline whose last denoiser was swapped for "passthrough" has no score of its own.
-    return estimator.score(X, y) if hasattr(estimator, "score") else SCORERS["snr"](estimator, X, y)
-
-
-def _scorer(scoring: Any) -> Callable[..., float]:
-    if scoring is None or callable(scoring):
-        return scoring or _own_score
-    if scoring not in SCORERS and scoring not in metrics.get_scorer_names():
-        raise ValueError(
-            f"scoring={scoring!r} is not known; use one of {list(SCORERS)}, a name of scikit-learn's or a scorer."
-        )
-    return SCORERS.get(scoring) or metrics.get_scorer(scoring)
-
-
-def only_denoises(estimator: Any) -> bool:
-    """Whether this is a denoiser, or a Pipeline of nothing else."""
-    if isinstance(estimator, Pipeline):
-        return all(only_denoises(step) for _, step in estimator.steps if step not in (None, "passthrough"))
-    if isinstance(estimator, FrozenEstimator):
-        return only_denoises(estimator.estimator)
-    return isinstance(estimator, BaseDenoiser)
-
-
-def _rows(data: Any, rows: Any) -> Any:
-    if hasattr(data, "iloc"):
-        return data.iloc[rows]
-    return data[rows] if isinstance(data, np.ndarray) else [data[row] for row in rows]
+from skecg._core.checks import check_choice, check_integer, check_number
+from skecg._core.signals import as_signals, without_annotations
+from skecg.detection import BaseDetector
+from skecg.detection._tables import TableTransformer
+from skecg.metrics._scorers import sampling_rate
+from skecg.tuning._folds import make_folds, unseen_scores
+from skecg.tuning._pairs import sets_of_pairs
+from skecg.tuning._results import chosen_row, pareto_front, results_table
+from skecg.tuning._scoring import SIGNAL_SCORES, check_rates, first_release_name, named_scorers, only_denoises, steps_of
+from skecg.tuning._spaces import Knob, check_space, searched_paths
+from skecg.tuning._storage import Identity, described, open_study, stable_hash
+from skecg.tuning._study import FINISHED, Fold, Runner, comparable_trials, quiet_optuna, rebuild
 
 
 def _has(method: str) -> Callable[[Any], bool]:
     return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
 
 
-class OptunaSearch(BaseEstimator):
+class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
     """Tunes an estimator or a Pipeline by cross-validation. :func:`tune` builds and fits one.
 
     The first trial is the estimator as given. A trial that falls below the median after a fold is pruned, and so is
-    one that diverges or raises a ValueError; its ``user_attrs["error"]`` says why.
+    one that diverges or raises a ValueError; one warning at the end gives the reasons. Like GridSearchCV, the fitted
+    search stands in for its best estimator.
 
     Parameters
     ----------
     estimator : estimator or Pipeline
         It is not changed. Steps in a FrozenEstimator are left alone.
-    scoring : str or callable, optional
+    scoring : str, callable, list or dict, optional
         A name from :func:`skecg.metrics.get_scorer` or from scikit-learn, or a scorer. By default the estimator's own
-        ``score``: SNR for denoisers, F1 for detectors and beat classifiers.
+        ``score``: SNR for denoisers, F1 for detectors and beat classifiers. Several give a Pareto front.
     n_trials : int
         Finished trials that the study should hold, those already in ``storage`` included.
     cv : int or splitter
@@ -88,6 +68,17 @@ class OptunaSearch(BaseEstimator):
         The study's name in ``storage``.
     progress : bool, optional
         Show a progress bar; by default on a terminal or in a notebook.
+    only : str or list of str, optional
+        Search these parameters, or these steps' parameters, and no others. Fixed values in ``space`` still apply.
+    refit : str or callable
+        Which trial of a Pareto front is the best: the highest in the named score; ``"balanced"``, the nearest to the
+        front's ideal corner; or the row that a function picks from ``cv_results_``.
+    sampler, pruner : optional
+        Optuna's own, in place of TPE and the median rule. A sampler brings its own seed.
+    timeout : float, optional
+        Seconds after which no further round of trials starts.
+    callbacks : list of callable, optional
+        Each is called with the study and each finished trial, and may call ``study.stop()``.
 
     Attributes
     ----------
@@ -96,9 +87,19 @@ class OptunaSearch(BaseEstimator):
     best_params_ : dict
         Its tuned parameters, for ``set_params``.
     best_score_ : float
-        Its mean score on held-out folds. Greater is better, so PRD and RMSE are negated.
+        Its mean score on held-out folds; of several, the one that ``refit`` names, or else the first. Greater is
+        better, so PRD and RMSE are negated.
     initial_score_ : float
         The first trial's score; NaN if that one failed.
+    cv_results_ : dict
+        A row for each trial, as in GridSearchCV.
+    best_index_ : int
+        The best trial's row.
+    pareto_front_ : array of int
+        The rows that no other beats in every score.
+    gains_ : dict
+        After tuning without ``y``, on pairs that the search did not see: what ``"fitting"`` on pairs adds to the score
+        of the estimator as given, and what the tuned ``"parameters"`` add to that.
     study_ : optuna.Study
         All trials.
     """
@@ -117,6 +118,12 @@ class OptunaSearch(BaseEstimator):
         storage: Any = None,
         study_name: str = "skecg",
         progress: bool | None = None,
+        only: str | Sequence[str] | None = None,
+        refit: Any = "balanced",
+        sampler: Any = None,
+        pruner: Any = None,
+        timeout: float | None = None,
+        callbacks: Sequence[Callable[..., None]] | None = None,
     ) -> None:
         self.estimator = estimator
         self.scoring = scoring
@@ -129,76 +136,203 @@ class OptunaSearch(BaseEstimator):
         self.storage = storage
         self.study_name = study_name
         self.progress = progress
+        self.only = only
+        self.refit = refit
+        self.sampler = sampler
+        self.pruner = pruner
+        self.timeout = timeout
+        self.callbacks = callbacks
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A search that 0.1.0 pickled lacks the later parameters.
+        super().__setstate__(OptunaSearch(None).get_params(deep=False) | state)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = deepcopy(get_tags(self.estimator))
+        tags.requires_fit, tags.non_deterministic = True, self.random_state is None
+        return tags
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Search, then fit the best estimator on everything. With no ``y``, denoisers learn from :func:`make_pairs`."""
-        check_integer("n_trials", self.n_trials)
-        check_integer("round_size", self.round_size)
-        seed = np.random.default_rng().integers(1 << 31) if self.random_state is None else self.random_state
-        space, scorer = dict(self.space or {}), _scorer(self.scoring)
-        check_names(self.estimator, space)
+        scorers, space = self._checked_scorers(), dict(self.space or {})
+        given, fresh_pairs = (X, y, groups), None
         if y is None:
-            X, y, groups = self._own_pairs(X, groups)
-        elif only_denoises(self.estimator):
-            y = without_annotations(y)
-        if only_denoises(self.estimator) and joblib.hash(without_annotations(X)) == joblib.hash(y):
+            X, y, groups, fresh_pairs = self._own_pairs(X, groups)
+        elif only_denoises(self.estimator) and joblib.hash(without_annotations(X)) == joblib.hash(
+            without_annotations(y)
+        ):
             raise ValueError(
                 "y is the same as X, which rewards doing nothing. Leave y out to tune without clean signals."
             )
-        folds = self._folds(X, y, groups)
-        fingerprint = ""
-        if self.storage is not None:
-            tested = [as_signals(fold[2]).records for fold in folds]
-            described = (clone(self.estimator), sorted(space.items(), key=lambda item: item[0]))
-            fingerprint = fingerprint_of(
-                (described, getattr(scorer, "__name__", repr(scorer)), tested, [f[3] for f in folds])
+        # An annotated record serves as the clean signal in fit, and may still lend its beats to a score.
+        learned = without_annotations if self._learns_from_signals() else lambda y: y
+        split = partial(make_folds, groups=groups, cv=self.cv, stratified=is_classifier(self.estimator))
+        fixed_steps, searched = self._parted(space)
+        features = X if fixed_steps is None else fixed_steps.fit_transform(X)
+        folds = [(a, learned(b), c, d if self._scores_beats() else learned(d)) for a, b, c, d in split(features, y)]
+
+        self._search(searched, space, list(scorers.values()), folds, self._identity(given, X, y, split))
+        trials = comparable_trials(self.study_, *FINISHED)
+        self._summarise(trials, [rebuild(searched, space, trial)[1] for trial in trials], list(scorers), len(folds))
+        if fresh_pairs:
+            self._confirm(trials, space, scorers, folds, split(*fresh_pairs))
+        best, self.best_params_ = rebuild(searched, space, trials[self.best_index_])
+        self.best_score_ = trials[self.best_index_].values[self._main_score(scorers)]
+        self.best_estimator_ = clone(best).fit(features, learned(y))
+        if fixed_steps is not None:
+            self.best_estimator_ = clone(self.estimator).set_params(
+                steps=fixed_steps.steps + self.best_estimator_.steps
             )
-        with quiet_optuna():
-            self.study_ = open_study(self.storage, self.study_name, fingerprint)
-            runner = Runner(self.study_, self.estimator, space, scorer, folds, check_integer("random_state", seed, 0))
-            runner.run(self.n_trials, self.round_size, self.n_jobs, self.progress)
-        complete = self.study_.get_trials(states=[TrialState.COMPLETE])
-        if not complete:
-            errors = [trial.user_attrs["error"] for trial in self.study_.trials if "error" in trial.user_attrs]
-            raise ValueError(f"Every trial failed. The first said: {errors[0]}")
-        self.initial_score_: Any = next((t.value for t in complete if t.user_attrs.get("own_parameters")), np.nan)
-        self.best_score_ = self.study_.best_value
-        best, self.best_params_ = rebuild(self.estimator, space, self.study_.best_trial)
-        self.best_estimator_ = clone(best).fit(X, y)
         return self
 
-    def _own_pairs(self, X: Any, groups: Any) -> tuple[Any, Any, Any]:
+    def _checked_scorers(self) -> dict[str, Callable[..., float]]:
+        check_integer("n_trials", self.n_trials)
+        check_integer("round_size", self.round_size)
+        if self.timeout is not None:
+            check_number("timeout", self.timeout, closed=True)
+        check_space(self.estimator, self.space or {}, self._only())
+        check_rates(self.estimator)
+        scorers = named_scorers(self.scoring)
+        if not callable(self.refit):
+            check_choice("refit", self.refit, ["balanced", *scorers])
+        if self.pruner is not None and len(scorers) > 1:
+            raise ValueError("pruner needs a single score; with several, every trial is run to its end.")
+        return scorers
+
+    def _only(self) -> list[str]:
+        return [self.only] if isinstance(self.only, str) else list(self.only or ())
+
+    def _main_score(self, names: Any) -> int:
+        return list(names).index(self.refit) if self.refit in list(names) else 0
+
+    def _scores(self) -> list[Any]:
+        several = self.scoring.values() if isinstance(self.scoring, Mapping) else self.scoring
+        return list(several) if isinstance(self.scoring, list | tuple | Mapping) else [self.scoring]
+
+    def _scores_beats(self) -> bool:
+        return "beat_f1" in self._scores() or not only_denoises(self.estimator)
+
+    def _learns_from_signals(self) -> bool:
+        if only_denoises(self.estimator):
+            return True
+        return isinstance(steps_of(self.estimator)[-1], BaseDetector) and any(
+            s in SIGNAL_SCORES for s in self._scores()
+        )
+
+    def _is_wanted(self, path: str) -> bool:
+        return self.only is None or any(f"{path}__".startswith(f"{name}__") for name in self._only())
+
+    def _searches(self, knob: Knob) -> bool:
+        if knob.is_given and len(getattr(knob.dimension, "options", "many")) == 1:
+            return True
+        is_idle = (
+            self._learns_from_signals() and knob.own_name in getattr(knob.owner, "_idle_with_clean_signals", tuple)()
+        )
+        return self._is_wanted(knob.path) and (not is_idle or knob.is_given or knob.path in self._only())
+
+    def _parted(self, space: dict[str, Any]) -> tuple[Any, Any]:
+        """The first steps, if they make a row a record and are the same in every trial and fold; and the rest."""
+        whole = self.estimator
+        if (
+            not isinstance(whole, Pipeline)
+            or not (is_classifier(whole) or is_regressor(whole))
+            or not all(s is None or isinstance(s, str) for s in self._scores())
+        ):
+            return None, whole
+        changing = {
+            path.split("__")[0] for path in searched_paths(whole, space) if self._is_wanted(path) or path in space
+        }
+        for count, (name, step) in enumerate(whole.steps[:-1], 1):
+            if name in changing or (isinstance(step, BaseEstimator) and get_tags(step).requires_fit):
+                break
+            if isinstance(step, TableTransformer) and step._row == "record":
+                return clone(whole[:count]), whole[count:]
+        return None, whole
+
+    def _own_pairs(self, X: Any, groups: Any) -> tuple[Any, Any, Any, tuple[Any, Any]]:
+        """Noisy and clean signals and their groups, for the search; and a second set, which it will not see."""
         if not only_denoises(self.estimator):
             raise ValueError("Only denoisers can be tuned without y; pass the annotations or labels to score against.")
         # The same pairs on every call, or a stored study could not resume.
-        noisy, clean, origins = make_pairs(X, fs=sampling_rate(self.estimator), random_state=self.random_state or 0)
-        if groups is None or origins.min() < 0:
-            return noisy, clean, origins
-        if len(groups) != len(as_signals(X).records):
-            raise ValueError(f"groups has {len(groups)} entries; give one for each record.")
-        by_group = np.asarray(groups)[origins]
-        return noisy, clean, by_group if len(set(by_group)) > 1 else origins
+        sets = sets_of_pairs(X, sampling_rate(self.estimator), random_state=self.random_state or 0)
+        noisy, clean, origins = next(sets)
+        if groups is not None and origins.min() >= 0:
+            if len(groups) != len(as_signals(X).records):
+                raise ValueError(f"groups has {len(groups)} entries; give one for each record.")
+            by_group = np.asarray(groups)[origins]
+            origins = by_group if len(set(by_group)) > 1 else origins
+        return noisy, clean, origins, next(sets)[:2]
 
-    def _folds(self, X: Any, y: Any, groups: Any) -> list[Fold]:
-        signals = as_signals(X)
-        if len(signals.records) == 1:
-            clean = as_clean_signals(y, signals, None)
-            if clean is None:
-                raise ValueError("Scoring on records that a trial did not fit on takes at least two; there is one.")
-            pieces = check_integer("cv", self.cv, 2)
-            X, y, groups = *(np.array_split(s.records[0], pieces, axis=1) for s in (signals, clean)), None
-        for name, values in (("y", y), ("groups", groups)):
-            if values is not None and len(values) != len(X):
-                raise ValueError(f"{name} has {len(values)} entries for {len(X)} records; give one for each.")
-        classes, splitter = y if is_classifier(self.estimator) else None, self.cv
-        if np.isscalar(splitter):
-            count = min(check_integer("cv", splitter, 2), len(X) if groups is None else len(set(groups)))
-            if count < 2:
-                raise ValueError("groups holds a single group, so none is left to score on.")
-            name = ("Stratified" if classes is not None else "") + ("KFold" if groups is None else "GroupKFold")
-            splitter = getattr(model_selection, name)(count)
-        splits = splitter.split(np.zeros(len(X)), classes, groups) if hasattr(splitter, "split") else splitter
-        return [(_rows(X, train), _rows(y, train), _rows(X, test), _rows(y, test)) for train, test in splits]
+    def _identity(self, given: tuple[Any, Any, Any], X: Any, y: Any, split: Any) -> Identity | None:
+        if self.storage is None:
+            return None
+        has_pairs = given[1] is None
+        folds = split(X, without_annotations(y) if only_denoises(self.estimator) else y)
+        setup = (clone(self.estimator), sorted((self.space or {}).items(), key=lambda item: item[0]))
+        data = [[as_signals(fold[i]).records, fold[i + 1]] for fold in folds for i in (0, 2)]
+        own = (as_signals(given[0]).records, given[2], described(self.cv)) if has_pairs else data
+        tested = [as_signals(fold[2]).records for fold in folds]
+        return Identity(
+            stable_hash((setup, described(self.scoring), sorted(self._only()), own)),
+            stable_hash(data) if has_pairs else "",
+            lambda: stable_hash((setup, first_release_name(self.scoring), tested, [fold[3] for fold in folds])),
+        )
+
+    def _search(
+        self, estimator: Any, space: dict[str, Any], scorers: list[Any], folds: list[Fold], identity: Identity | None
+    ) -> None:
+        seed = np.random.default_rng().integers(1 << 31) if self.random_state is None else self.random_state
+        check_integer("random_state", seed, 0)
+        with quiet_optuna():
+            self.study_, is_stale = open_study(self.storage, self.study_name, len(scorers), identity)
+            if is_stale:
+                self.study_.set_user_attr("comparable_from", len(self.study_.trials))
+            controls = deepcopy(self.sampler), deepcopy(self.pruner), self.callbacks or ()
+            runner = Runner(self.study_, estimator, space, self._searches, scorers, folds, int(seed), *controls)
+            runner.run(self.n_trials, self.timeout, self.round_size, self.n_jobs, self.progress)
+        if is_stale:
+            warnings.warn(
+                "The stored study was scored on other pairs, as an earlier release makes them. Its best trials were "
+                "scored again, and only those and the new ones can win.",
+                stacklevel=3,
+            )
+
+    def _summarise(
+        self, trials: list[FrozenTrial], parameters: list[dict[str, Any]], names: list[str], n_folds: int
+    ) -> None:
+        errors = Counter(trial.user_attrs["error"] for trial in trials if "error" in trial.user_attrs)
+        complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        if not complete:
+            raise ValueError(f"Every trial failed. The first said: {next(iter(errors), 'nothing')}")
+        if errors:
+            reasons = " ".join(f"({count}) {text}" for text, count in errors.most_common(3))
+            warnings.warn(f"{errors.total()} of {len(trials)} trials failed. {reasons}", FitFailedWarning, stacklevel=3)
+        own = (trial.values[self._main_score(names)] for trial in complete if trial.user_attrs.get("own_parameters"))
+        self.initial_score_: Any = next(own, np.nan)
+        self.cv_results_, self.n_splits_ = results_table(trials, parameters, names, n_folds), n_folds
+        self.pareto_front_ = pareto_front(np.column_stack([self.cv_results_[f"mean_test_{name}"] for name in names]))
+        self.best_index_ = chosen_row(self.refit, self.cv_results_, names, self.pareto_front_)
+
+    def _confirm(
+        self,
+        trials: list[FrozenTrial],
+        space: dict[str, Any],
+        scorers: dict[str, Any],
+        seen: list[Fold],
+        unseen: list[Fold],
+    ) -> None:
+        """Go back to the given parameters unless the best ones beat them, beyond chance, on new pairs."""
+        first = next(row for row, trial in enumerate(trials) if trial.user_attrs.get("own_parameters"))
+        given, best = (rebuild(self.estimator, space, trials[row])[0] for row in (first, self.best_index_))
+        score = partial(
+            unseen_scores, scorer=list(scorers.values())[self._main_score(scorers)], seen=seen, unseen=unseen
+        )
+        before = score(given, with_truth=True)
+        with np.errstate(invalid="ignore"):
+            fitting, gains = before - score(given, with_truth=False), score(best, with_truth=True) - before
+            wins = gains.mean() > gains.std() / np.sqrt(len(gains)) or trials[first].state != TrialState.COMPLETE
+        self.best_index_ = self.best_index_ if wins else first
+        self.gains_ = {"fitting": float(fitting.mean()), "parameters": float(gains.mean()) if wins else 0.0}
 
     def _best(self) -> Any:
         check_is_fitted(self, "best_estimator_")
@@ -214,9 +348,40 @@ class OptunaSearch(BaseEstimator):
         """The best estimator's ``predict``."""
         return self._best().predict(X, **arguments)
 
+    @available_if(_has("predict_proba"))
+    def predict_proba(self, X: Any, **arguments: Any) -> Any:
+        """The best estimator's ``predict_proba``."""
+        return self._best().predict_proba(X, **arguments)
+
+    @available_if(_has("predict_log_proba"))
+    def predict_log_proba(self, X: Any, **arguments: Any) -> Any:
+        """The best estimator's ``predict_log_proba``."""
+        return self._best().predict_log_proba(X, **arguments)
+
+    @available_if(_has("decision_function"))
+    def decision_function(self, X: Any, **arguments: Any) -> Any:
+        """The best estimator's ``decision_function``."""
+        return self._best().decision_function(X, **arguments)
+
+    @available_if(_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The best estimator's ``get_feature_names_out``."""
+        return self._best().get_feature_names_out(input_features)
+
+    @property
+    def classes_(self) -> Any:
+        """The best estimator's classes."""
+        return self._best().classes_
+
+    @property
+    def n_features_in_(self) -> Any:
+        """The best estimator's ``n_features_in_``."""
+        return self._best().n_features_in_
+
     def score(self, X: Any, y: Any) -> float:
-        """The best estimator's score, by ``scoring``."""
-        return _scorer(self.scoring)(self._best(), X, y)
+        """The best estimator's score, by ``scoring``; of several, the one that ``best_score_`` is."""
+        scorers = named_scorers(self.scoring)
+        return list(scorers.values())[self._main_score(scorers)](self._best(), X, y)
 
 
 def tune(estimator: Any, X: Any, y: Any = None, *, groups: Any = None, **options: Any) -> OptunaSearch:

@@ -1,13 +1,15 @@
 """Composes an estimator's search space from its parts, and draws estimators from it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import difflib
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 from optuna import distributions
 from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 
 from skecg._core.space import Choice, Range, Space
 
@@ -25,8 +27,29 @@ _SCIKIT_LEARN_SPACES: dict[str, Space] = {
     "SVC": {"C": Range(1e-2, 1e3, log=True)},
 }
 KEEP = object()
-# pick(name in the study, dimension, present value, whether the user gave the dimension) -> a value, or KEEP
-Pick = Callable[[str, Range | Choice, Any, bool], Any]
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A parameter whose turn it is to be drawn."""
+
+    name: str  # in the study, where each alternative of a step has its own
+    path: str  # as ``set_params`` takes it
+    dimension: Range | Choice
+    owner: Any
+    is_given: bool  # whether the user's ``space`` names it
+
+    @property
+    def own_name(self) -> str:
+        return self.path.rpartition("__")[2]
+
+    @property
+    def present(self) -> Any:
+        return _parts(self.owner)[self.own_name]
+
+
+# It gives a value, or KEEP.
+Pick = Callable[[Knob], Any]
 
 
 def _declared(estimator: Any) -> Space:
@@ -76,32 +99,61 @@ def _inner(given: Mapping[str, Any], name: str) -> dict[str, Any]:
     return {key.removeprefix(f"{name}__"): value for key, value in given.items() if key.startswith(f"{name}__")}
 
 
-def _valid_names(estimator: Any, given: Mapping[str, Any]) -> set[str]:
-    level, names = _level(estimator, given), set()
+def _reachable(
+    estimator: Any, given: Mapping[str, Any], prefix: str = ""
+) -> Iterator[tuple[str, Any, Range | Choice | None]]:
+    """Path, owner and dimension of each parameter, those of a step's alternatives included."""
+    level = _level(estimator, given)
     for name, value in _parts(estimator).items():
-        dimension = level.get(name)
+        yield prefix + name, estimator, (dimension := level.get(name))
         for option in dimension.options if isinstance(dimension, Choice) else [value]:
-            names |= {name, *(f"{name}__{inner}" for inner in _valid_names(option, _inner(given, name)))}
-    return names
+            yield from _reachable(option, _inner(given, name), f"{prefix}{name}__")
 
 
-def check_names(estimator: Any, given: Mapping[str, Any]) -> None:
-    """A misspelt name would otherwise be passed over in silence."""
-    import difflib
+def searched_paths(estimator: Any, given: Mapping[str, Any]) -> set[str]:
+    """The parameters that have a dimension."""
+    return {path for path, _, dimension in _reachable(estimator, given) if dimension}
 
-    valid = _valid_names(estimator, given)
-    for name in given.keys() - valid:
+
+def _check_names(argument: str, names: Iterable[str], valid: set[str]) -> None:
+    for name in set(names) - valid:
         close = [key for key in sorted(valid) if key.endswith(f"__{name}")] or difflib.get_close_matches(name, valid)
-        raise ValueError(f"space names {name!r}, which is no parameter that can be tuned here. Close names: {close}.")
+        raise ValueError(
+            f"{argument} names {name!r}, which is no parameter that can be tuned here. Close names: {close}."
+        )
 
 
-def draw(estimator: Any, given: Mapping[str, Any], pick: Pick, study_prefix: str = "") -> tuple[Any, dict[str, Any]]:
+def _check_option(owner: Any, path: str, dimension: Choice, option: str) -> None:
+    settings = {name: values[0] for name, values in dimension.when.items()} | {path.rpartition("__")[2]: option}
+    trial = clone(owner).set_params(**settings)
+    try:
+        getattr(trial, "_check_parameters", getattr(trial, "_validate_params", list))()
+    except (ValueError, AttributeError) as error:
+        if repr(option) in str(error):  # any other complaint may depend on parameters that the search changes too
+            raise ValueError(f"space[{path!r}] has a value that cannot work: {error}") from error
+
+
+def check_space(estimator: Any, given: Mapping[str, Any], only: Collection[str] = ()) -> None:
+    """A misspelt name would otherwise be passed over in silence, and a misspelt choice would only waste trials."""
+    reachable = list(_reachable(estimator, given))
+    _check_names("space", given, {path for path, *_ in reachable})
+    searched = searched_paths(estimator, given)
+    _check_names("only", only, searched | {path.rsplit("__", k)[0] for path in searched for k in (1, 2, 3)})
+    for path, owner, dimension in reachable:
+        if path in given and isinstance(dimension, Choice) and not isinstance(owner, Pipeline):
+            for option in (option for option in dimension.options if isinstance(option, str)):
+                _check_option(owner, path, dimension, option)
+
+
+def draw(
+    estimator: Any, given: Mapping[str, Any], pick: Pick, study_prefix: str = "", prefix: str = ""
+) -> tuple[Any, dict[str, Any]]:
     """A copy of ``estimator`` with values from ``pick``, and those values as arguments of ``set_params``."""
     estimator, chosen, scopes = clone(estimator), {}, {}
     for name, dimension in _level(estimator, given).items():
         parts = _parts(estimator)
         if all(parts[other] in values for other, values in dimension.when.items()):
-            value = pick(study_prefix + name, dimension, parts[name], name in given)
+            value = pick(Knob(study_prefix + name, prefix + name, dimension, estimator, name in given))
             if isinstance(value, BaseEstimator) and isinstance(dimension, Choice) and len(dimension.options) > 1:
                 # Alternatives may share a parameter's name but not its range, so each has its own names in the study.
                 scopes[name] = f"[{labels(dimension)[[option is value for option in dimension.options].index(True)]}]"
@@ -110,7 +162,9 @@ def draw(estimator: Any, given: Mapping[str, Any], pick: Pick, study_prefix: str
             chosen[name] = _parts(estimator)[name]
     for name, part in _parts(estimator).items():
         if _parts(part):
-            part, inner = draw(part, _inner(given, name), pick, f"{study_prefix}{name}{scopes.get(name, '')}__")
+            part, inner = draw(
+                part, _inner(given, name), pick, f"{study_prefix}{name}{scopes.get(name, '')}__", f"{prefix}{name}__"
+            )
             estimator.set_params(**{name: part})
             chosen |= {f"{name}__{key}": value for key, value in inner.items()}
     return estimator, chosen
@@ -155,7 +209,7 @@ def search_space(estimator: Any, space: Mapping[str, Any] | None = None) -> Spac
     >>> list(search_space(make_pipeline(NotchFilter(fs=360))))
     ['notchfilter__width', 'notchfilter__harmonics']
     """
-    check_names(estimator, space or {})
+    check_space(estimator, space or {})
     return _flat(estimator, space or {})
 
 

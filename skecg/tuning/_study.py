@@ -1,30 +1,31 @@
 """Runs an Optuna study in rounds, so that its course is the same on one core, many, or a cluster."""
 
-import os
+import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from io import BytesIO
-from pathlib import Path
+from itertools import starmap
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import optuna
 from joblib import Parallel, delayed
-from joblib.hashing import NumpyHasher
 from optuna.trial import FrozenTrial, TrialState
 from sklearn.base import clone
 from tqdm.auto import tqdm
 
-from skecg._core.moved import MOVED
 from skecg._core.space import Choice, Range
-from skecg.tuning._spaces import KEEP, distribution, draw, labels
+from skecg.tuning._spaces import KEEP, Knob, distribution, draw, labels
 
 # Training X and y, then test X and y.
 Fold = tuple[Any, Any, Any, Any]
-_FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
+Scorer = Callable[..., float]
+# So many of the best trials are scored again when the pairs have changed.
+_RESCORED = 3
+FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
 
 
 @contextmanager
@@ -40,49 +41,17 @@ def quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(verbosity)
 
 
-class _StableHasher(NumpyHasher):
-    """joblib's hash takes in the module of each class, so classes that moved are hashed under their first one."""
-
-    stream: BytesIO
-
-    def dump(self, value: Any) -> None:
-        super().dump(value)
-        pickled = self.stream.getvalue()
-        for first, (present, _) in MOVED.items():
-            pickled = pickled.replace(f"c{present}\n".encode(), f"c{first}\n".encode())
-        self.stream = BytesIO(pickled)
-
-
-def fingerprint_of(value: Any) -> str:
-    """A hash that is the same in every release."""
-    return _StableHasher().hash(value)
-
-
-def open_study(storage: Any, name: str, fingerprint: str) -> optuna.Study:
-    """A new study, or the stored one if it belongs to the same search."""
-    if isinstance(storage, os.PathLike) or (isinstance(storage, str) and "://" not in storage):
-        Path(storage).parent.mkdir(parents=True, exist_ok=True)
-        storage = optuna.storages.RDBStorage(f"sqlite:///{storage}", engine_kwargs={"connect_args": {"timeout": 120}})
-    study = optuna.create_study(storage=storage, study_name=name, direction="maximize", load_if_exists=True)
-    if study.user_attrs.get("fingerprint", fingerprint) != fingerprint:
-        raise ValueError(
-            f"The stored study {name!r} was run on other data, or with another estimator, space, scoring or cv, so its "
-            "scores cannot be compared. Choose another study_name or storage."
-        )
-    study.set_user_attr("fingerprint", fingerprint)
-    return study
-
-
-def _own_value(dimension: Range | Choice, present: Any, narrowed: bool) -> Any:
-    """The study's name for the user's own value. Outside the space it stays, unless the user's limits forbid it."""
+def _nearest(knob: Knob, value: Any) -> Any:
+    """The study's name for ``value``. Outside the space the knob stays as it is, unless the user's limits forbid it."""
+    dimension = knob.dimension
     if isinstance(dimension, Choice):
-        same = [repr(option) == repr(present) for option in dimension.options]
-        return labels(dimension)[int(np.argmax(same))] if any(same) or narrowed else KEEP
-    inside = present is not None and np.ndim(present) == 0 and dimension.low <= present <= dimension.high
-    if not inside and not narrowed:
+        same = [repr(option) == repr(value) for option in dimension.options]
+        return labels(dimension)[int(np.argmax(same))] if any(same) or knob.is_given else KEEP
+    is_number = isinstance(value, Real)
+    if not knob.is_given and not (is_number and dimension.low <= value <= dimension.high):
         return KEEP
-    value = np.clip((dimension.low + dimension.high) / 2 if present is None else present, dimension.low, dimension.high)
-    return int(value) if dimension.whole else float(value)
+    number = np.clip(value if is_number else (dimension.low + dimension.high) / 2, dimension.low, dimension.high)
+    return int(number) if dimension.whole else float(number)
 
 
 def _value(dimension: Range | Choice, stored: Any) -> Any:
@@ -95,116 +64,168 @@ def _value(dimension: Range | Choice, stored: Any) -> Any:
 
 def rebuild(estimator: Any, space: Mapping[str, Any], trial: FrozenTrial) -> tuple[Any, dict[str, Any]]:
     """The estimator that a trial stands for, and its parameters."""
-    return draw(estimator, space, lambda name, dimension, *_: _value(dimension, trial.params.get(name, KEEP)))
+    return draw(estimator, space, lambda knob: _value(knob.dimension, trial.params.get(knob.name, KEEP)))
 
 
-def _score_fold(scorer: Callable[..., float], fold: Fold, estimator: Any) -> float | str:
-    """The score, or why there is none."""
+def _score_fold(scorers: Sequence[Scorer], fold: Fold, estimator: Any) -> list[float] | str:
+    """The scores, or why there are none."""
     try:
         with np.errstate(all="ignore"):
-            score = float(scorer(clone(estimator).fit(*fold[:2]), *fold[2:]))
+            fitted = clone(estimator).fit(*fold[:2])
+            scores = [float(scorer(fitted, *fold[2:])) for scorer in scorers]
     except (ValueError, ArithmeticError) as error:
         return f"{type(error).__name__}: {error}"
-    return score if np.isfinite(score) else f"The score was {score}."
+    return scores if np.isfinite(scores).all() else f"The score was {', '.join(map(str, scores))}."
+
+
+def comparable_trials(study: optuna.Study, *states: TrialState) -> list[FrozenTrial]:
+    """The trials in those states that were scored on today's data."""
+    first = study.user_attrs.get("comparable_from", 0)
+    return [trial for trial in study.get_trials(deepcopy=False, states=states) if trial.number >= first]
 
 
 @dataclass
 class _Attempt:
     trial: optuna.Trial
     estimator: Any
-    scores: list[float] = field(default_factory=list)
+    scores: list[list[float]] = field(default_factory=list)
 
 
 @dataclass
 class Runner:
-    """Draws and scores the trials of ``study``."""
+    """Draws and scores the trials of ``study``. Only knobs for which ``searches`` is true are drawn."""
 
     study: optuna.Study
     estimator: Any
     space: Mapping[str, Any]
-    scorer: Callable[..., float]
+    searches: Callable[[Knob], bool]
+    scorers: Sequence[Scorer]
     folds: list[Fold]
     seed: int
+    sampler: Any = None
+    pruner: Any = None
+    callbacks: Sequence[Callable[[optuna.Study, FrozenTrial], None]] = ()
+    _stopped: bool = False
 
-    def _finished(self) -> list[FrozenTrial]:
-        return self.study.get_trials(deepcopy=False, states=_FINISHED)
+    def _settled(self, wanted: Callable[[Knob], Any]) -> dict[str, Any]:
+        """A whole trial's parameters, as near to ``wanted`` as the space allows."""
+        values: dict[str, Any] = {}
 
-    def _ask(self, own: bool) -> _Attempt:
-        first: dict[str, Any] = {}
+        def note(knob: Knob) -> Any:
+            values[knob.name] = _nearest(knob, wanted(knob)) if self.searches(knob) else KEEP
+            return _value(knob.dimension, values[knob.name])
 
-        def note(name: str, dimension: Range | Choice, present: Any, narrowed: bool) -> Any:
-            first[name] = _own_value(dimension, present, narrowed)
-            return _value(dimension, first[name])
+        draw(self.estimator, self.space, note)
+        return {name: value for name, value in values.items() if value is not KEEP}
 
-        if own:
-            draw(self.estimator, self.space, note)
-            fixed = {name: value for name, value in first.items() if value is not KEEP}
-            self.study.enqueue_trial(fixed, user_attrs={"own_parameters": True})
-        trial = self.study.ask()
-        # A seed for each trial: a resumed study, or another worker, then never repeats the earlier draws.
-        seed = int(np.random.SeedSequence([self.seed, trial.number]).generate_state(1)[0])
-        self.study.sampler = optuna.samplers.TPESampler(
-            seed=seed, n_startup_trials=8, multivariate=False, constant_liar=False
+    def _openings(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+        """Parameters and attributes of the trials that come before any draw, unless they have been run."""
+        if any(trial.user_attrs.get("own_parameters") for trial in comparable_trials(self.study, *FINISHED)):
+            return []
+        own = self._settled(lambda knob: knob.present)
+        likely = self._settled(
+            lambda knob: dict(getattr(knob.owner, "_worth_trying", ())).get(knob.own_name, knob.present)
         )
-        queued = trial.user_attrs.get("own_parameters", False)
+        others = [likely] * (likely != own)
+        if first := self.study.user_attrs.get("comparable_from", 0):
+            earlier = [t for t in self.study.get_trials(states=[TrialState.COMPLETE]) if t.number < first]
+            others = [trial.params for trial in sorted(earlier, key=lambda trial: trial.values)[-_RESCORED:]]
+        return [(own, {"own_parameters": True}), *((values, {}) for values in others)]
 
-        def suggest(name: str, dimension: Range | Choice, present: Any, narrowed: bool) -> Any:
-            if queued and _own_value(dimension, present, narrowed) is KEEP:
-                return KEEP
-            form: Any = distribution(dimension)
-            if isinstance(dimension, Choice):
-                return _value(dimension, trial.suggest_categorical(name, form.choices))
-            return (trial.suggest_int if dimension.whole else trial.suggest_float)(
-                name, form.low, form.high, log=form.log
+    def _ask(self, fixed: dict[str, Any] | None, attributes: dict[str, Any]) -> _Attempt:
+        if fixed is not None:
+            self.study.enqueue_trial(fixed, user_attrs=attributes | {"fixed": list(fixed)})
+        trial = self.study.ask()
+        if self.sampler is None:
+            # A seed for each trial: a resumed study, or another worker, then never repeats the earlier draws.
+            seed = int(np.random.SeedSequence([self.seed, trial.number]).generate_state(1)[0])
+            self.study.sampler = optuna.samplers.TPESampler(
+                seed=seed, n_startup_trials=8, multivariate=False, constant_liar=False
             )
+        queued = trial.user_attrs.get("fixed")
+
+        def suggest(knob: Knob) -> Any:
+            if not (self.searches(knob) if queued is None else knob.name in queued):
+                return KEEP
+            form: Any = distribution(knob.dimension)
+            if isinstance(knob.dimension, Choice):
+                return _value(knob.dimension, trial.suggest_categorical(knob.name, form.choices))
+            suggest_number: Any = trial.suggest_int if knob.dimension.whole else trial.suggest_float
+            return suggest_number(knob.name, form.low, form.high, log=form.log)
 
         return _Attempt(trial, draw(self.estimator, self.space, suggest)[0])
+
+    def _finish(self, attempt: _Attempt, *, pruned: bool) -> None:
+        attempt.trial.set_user_attr("fold_scores", attempt.scores)
+        values = None if pruned else np.mean(attempt.scores, axis=0).tolist()
+        done = self.study.tell(attempt.trial, values, TrialState.PRUNED if pruned else TrialState.COMPLETE)
+        for callback in self.callbacks:
+            callback(self.study, done)
 
     def _run_round(self, attempts: list[_Attempt], parallel: Parallel) -> None:
         for step, fold in enumerate(self.folds):
             # The data travels inside the task: what Dask scatters beforehand is lost if its worker dies.
-            results = parallel(delayed(partial(_score_fold, self.scorer, fold, a.estimator))() for a in attempts)
+            results = parallel(delayed(partial(_score_fold, self.scorers, fold, a.estimator))() for a in attempts)
             going = []
             for attempt, result in zip(attempts, results):
                 if isinstance(result, str):
                     # Pruned, not failed: the sampler learns to avoid what is pruned, and ignores failures.
                     attempt.trial.set_user_attr("error", result)
-                    self.study.tell(attempt.trial, state=TrialState.PRUNED)
+                    self._finish(attempt, pruned=True)
                     continue
                 attempt.scores.append(result)
-                attempt.trial.report(float(np.mean(attempt.scores)), step)
+                if len(result) == 1:
+                    attempt.trial.report(float(np.mean(attempt.scores)), step)
                 if step == len(self.folds) - 1:
-                    self.study.tell(attempt.trial, float(np.mean(attempt.scores)))
-                elif self._hopeless(attempt, step):
-                    self.study.tell(attempt.trial, state=TrialState.PRUNED)
+                    self._finish(attempt, pruned=False)
+                elif len(result) == 1 and self._hopeless(attempt, step):
+                    self._finish(attempt, pruned=True)
                 else:
                     going.append(attempt)
             attempts = going
 
     def _hopeless(self, attempt: _Attempt, step: int) -> bool:
-        """Below the median of the finished trials at the same fold."""
-        complete = self.study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+        """By the user's pruner; without one, below the median of the finished trials at the same fold."""
+        if "fixed" in attempt.trial.user_attrs:
+            return False
+        if self.pruner is not None:
+            return attempt.trial.should_prune()
+        complete = comparable_trials(self.study, TrialState.COMPLETE)
         others = [trial.intermediate_values[step] for trial in complete if step in trial.intermediate_values]
-        return len(others) >= 5 and not attempt.trial.user_attrs and bool(np.mean(attempt.scores) < np.median(others))
+        return len(others) >= 5 and bool(np.mean(attempt.scores) < np.median(others))
 
-    def run(self, n_trials: int, round_size: int, n_jobs: int | None, progress: bool | None) -> None:
-        """Add trials until the study holds ``n_trials`` finished ones."""
+    def _stop(self) -> None:
+        self._stopped = True
+
+    def run(
+        self, n_trials: int, timeout: float | None, round_size: int, n_jobs: int | None, progress: bool | None
+    ) -> None:
+        """Add rounds of trials until the study holds ``n_trials`` finished ones, or ``timeout`` has passed."""
+        deadline, openings = time.monotonic() + (np.inf if timeout is None else timeout), self._openings()
+        self.study.sampler, self.study.pruner = self.sampler or self.study.sampler, self.pruner or self.study.pruner
+        # Callbacks and exhaustive samplers call this, which Optuna allows only inside its own loop.
+        vars(self.study)["stop"] = self._stop
+
+        def count() -> int:
+            return len(self.study.get_trials(deepcopy=False, states=FINISHED))
+
+        owed = len(openings) if self.study.user_attrs.get("comparable_from") else 0
         bar = tqdm(
             total=n_trials,
-            initial=len(self._finished()),
+            initial=min(n_trials, count()),
             unit="trial",
             disable=None if progress is None else not progress,
         )
-        with bar, Parallel(n_jobs=n_jobs) as parallel:
-            while (missing := n_trials - len(finished := self._finished())) > 0:
-                tried_own = any(trial.user_attrs.get("own_parameters") for trial in finished)
-                self._run_round(
-                    [self._ask(i == 0 and not tried_own) for i in range(min(round_size, missing))], parallel
-                )
-                bar.update(min(n_trials, len(self._finished())) - bar.n)
-                if values := [
-                    trial.value
-                    for trial in self._finished()
-                    if trial.state == TrialState.COMPLETE and trial.value is not None
-                ]:
-                    bar.set_postfix(best=f"{max(values):.4g}")
+        try:
+            with bar, Parallel(n_jobs=n_jobs) as parallel:
+                while (size := max(owed, min(round_size, n_trials - count()))) > 0 and not self._stopped:
+                    first, openings, owed = openings[:size], openings[size:], 0
+                    self._run_round(
+                        [*starmap(self._ask, first), *(self._ask(None, {}) for _ in range(size - len(first)))], parallel
+                    )
+                    bar.update(min(n_trials, count()) - bar.n)
+                    if values := [trial.values[0] for trial in comparable_trials(self.study, TrialState.COMPLETE)]:
+                        bar.set_postfix(best=f"{max(values):.4g}")
+                    self._stopped |= time.monotonic() > deadline
+        finally:
+            del vars(self.study)["stop"]

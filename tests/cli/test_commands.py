@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -149,3 +150,66 @@ def test_demo(source, request, run):
     assert result["denoising"]["Tuned Pipeline"]["snr"] > 10
     assert result["beat_f1"] > 0.99
     assert Path("skecg-demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_folder_run_passes_over_nothing_in_silence(run):
+    Path("in/night/whole.hea").write_text("whole/2 1 200\nc 6000\nc 6000\n")
+    Path("in/cart.scp").write_bytes(bytes(99))
+    Path("in/odd.xyz").write_bytes(bytes(range(99)))
+    Path("in/notes.pdf").write_bytes(b"%PDF-")
+    rows, err = run("info in", 1)
+    assert {Path(row["input"]).name: row["status"] for row in rows} == {
+        **dict.fromkeys(["a.csv", "b.edf", "whole.hea"], "done"),
+        **dict.fromkeys(["cart.scp", "odd.xyz"], "failed"),
+    }
+    assert "SCP-ECG" in err
+    assert "no recordings: notes.pdf" in err
+
+
+def test_corrected_beats_change_the_report_and_the_table(run):
+    Path("in/=bad.txt").write_text("1\n5\n2\n")
+    Path("in/night/c.hea").unlink(), Path("in/night/c.dat").unlink()
+    os.chdir("in")
+    run("analyze . -o out", 1)
+    table = pd.read_csv("out/summary.csv")
+    assert table.input.tolist() == ["'=bad.txt", "a.csv", "b.edf"]
+    assert table["classes.V"][1:].tolist() == [np.sum(record.labels == "V") for record in TRUTH[:2]]
+
+    run("beats a.csv b.edf --labels -o beats")
+    assert [row["status"] for row in run("analyze a.csv b.edf -o out --beats beats")[0]] == ["done", "done"]
+    pd.read_csv("beats/a.beats.csv").assign(label="N")[1:].to_csv("beats/a.beats.csv", index=False)
+    assert [row["status"] for row in run("analyze a.csv b.edf -o out --beats beats")[0]] == ["done", "skipped"]
+    assert pd.read_csv("out/summary.csv").loc[0, ["n_beats", "classes.V"]].tolist() == [len(TRUTH[0].beats) - 1, 0]
+    assert "classes were given" in Path("out/a.html").read_text()
+
+
+def test_episodes_are_exported(run):
+    write("pairs.npz", simulate_ecg(30, fs=200, rhythm="bigeminy", random_state=0))
+    run("beats pairs.npz --episodes --format wfdb")
+    assert "(B" in wfdb.rdann("pairs", "qrs").aux_note
+    assert "--format edf" in run("beats pairs.npz --episodes", 1)[1]
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the workers through Linux's /proc")
+def test_workers_stop_when_their_parent_is_killed():
+    for index in range(12):
+        write(f"many/{index:02}.npz", TRUTH[0])
+
+    def alive(pid):
+        try:
+            return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+        except OSError:
+            return False
+
+    command = [sys.executable, "-m", "skecg", "analyze", "many", "-o", "out", "--jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        process.stdout.readline()
+        workers = [
+            pid for file in Path(f"/proc/{process.pid}/task").glob("*/children") for pid in file.read_text().split()
+        ]
+        process.kill()
+    assert len(workers) >= 2
+    deadline = time.monotonic() + 30
+    while any(map(alive, workers)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert not any(map(alive, workers))

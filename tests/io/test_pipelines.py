@@ -1,14 +1,20 @@
 import json
+import os
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
+import skops.io
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.svm import SVC
 
-from skecg import denoising, detection
-from skecg.datasets import add_noise
+from skecg import classification, denoising, detection, features, preprocessing
+from skecg.datasets import add_noise, simulate_ecg
 from skecg.io import load_pipeline, save_pipeline
 
 DATA = Path(__file__).parent.parent / "data"
@@ -41,8 +47,12 @@ def test_version_1_file_still_opens():
 
 
 def test_only_skecg_classes_are_saved_or_loaded(tmp_path):
-    with pytest.raises(ValueError, match="StandardScaler cannot be saved"):
-        save_pipeline(tmp_path / "a.skecg", make_pipeline(StandardScaler()))
+    class Own(StandardScaler):
+        pass
+
+    for step in (Own(), FunctionTransformer(os.getcwd), GridSearchCV(make_pipeline(SVC(), memory="."), {})):
+        with pytest.raises(ValueError, match=f"{type(step).__name__} cannot be saved"):
+            save_pipeline(tmp_path / "a.skecg", make_pipeline(step))
     assert not list(tmp_path.iterdir())
     empty = {"dict": {}}
     cases = {
@@ -52,7 +62,7 @@ def test_only_skecg_classes_are_saved_or_loaded(tmp_path):
             {"class": "IIRFilter", "parameters": {"dict": {"fs": 9}}, "state": {"dict": {"__class__": 1}}},
         ),
         "other than parameters": (1, {"class": "Pipeline", "parameters": {"dict": {"memory": "."}}, "state": empty}),
-        "upgrade skecg": (2, {"class": "IIRFilter"}),
+        "upgrade skecg": (3, {"class": "IIRFilter"}),
     }
     for cause, (version, estimator) in cases.items():
         np.savez(
@@ -64,3 +74,42 @@ def test_only_skecg_classes_are_saved_or_loaded(tmp_path):
     (tmp_path / "cut.skecg").write_bytes((DATA / "version-1.skecg").read_bytes()[:-40])
     with pytest.raises(ValueError, match="damaged"):
         load_pipeline(tmp_path / "cut.skecg")
+
+
+def version_of(path):
+    return json.loads(str(np.load(path)["manifest"]))["version"]
+
+
+def test_features_and_classifiers_are_saved_too(tmp_path):
+    records = [simulate_ecg(20, fs=250, ventricular=0.2, heart_rate=rate, random_state=0) for rate in (50, 60, 90, 99)]
+    steps = preprocessing.Resampler(fs=200), features.RecordFeatures(fs=200, lead="all"), RandomForestClassifier(5)
+    forest = make_pipeline(*steps).fit(records, ["slow", "slow", "fast", "fast"])
+    beats = classification.BeatClassifier(fs=250).fit(records, records)
+    for model in (forest, beats):
+        save_pipeline(tmp_path / "a.skecg", model, overwrite=True)
+        assert version_of(tmp_path / "a.skecg") == 2
+        np.testing.assert_array_equal(
+            load_pipeline(tmp_path / "a.skecg").predict_proba(records[:1]), model.predict_proba(records[:1])
+        )
+    save_pipeline(tmp_path / "b.skecg", denoising.IIRFilter(fs=250))
+    assert version_of(tmp_path / "b.skecg") == 1
+
+
+def test_a_forged_scikit_learn_step_is_refused(tmp_path):
+    forest = RandomForestClassifier(1, bootstrap=False).fit([[0], [1]], [0, 1])
+    forest.estimators_[0].tree_.children_left[0] = 10**6
+    for forged, cause in ((FunctionTransformer(os.getcwd), "could run code"), (forest, "outside itself")):
+        manifest = {"format": "skecg pipeline", "version": 2, "estimator": {"scikit-learn": {"array": "a"}}}
+        np.savez(tmp_path / "a.npz", manifest=json.dumps(manifest), a=np.frombuffer(skops.io.dumps(forged), "u1"))
+        with pytest.raises(ValueError, match=cause):
+            load_pipeline(tmp_path / "a.npz")
+
+
+def test_arrays_that_no_step_uses_are_not_unpacked(tmp_path):
+    save_pipeline(tmp_path / "a.skecg", denoising.IIRFilter(fs=250))
+    with (
+        zipfile.ZipFile(tmp_path / "a.skecg", "a", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("x.npy", "w") as file,
+    ):
+        np.save(file, np.zeros(60_000_000, dtype=np.int8))
+    assert load_pipeline(tmp_path / "a.skecg").fs == 250  # unpacking it would break the limit

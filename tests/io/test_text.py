@@ -45,6 +45,14 @@ LAYOUTS = {
     "dashes for units": PLAIN.replace("\n", "\ns,-\n", 1),
     "month names": "time,ECG (mV)\n" + lines("1 Mar 2020 10:00:{:06.3f},{}", T, X),
     "only a rate and a unit": "Sample Rate,250 hertz\nUnit,µV\n\n" + lines("{:.2f}", 1000 * X),
+    "BIOPAC": "a.acq\n4 msec/sample\n2 channels\nRSP100C\nVolts\nECG100C\nmV\nmin\tCH1\tCH2\t\n\t1000\t1000\t\n"
+    + lines("{:.3g}\t0.5\t{}\t", T / 60, X),
+    "BIOPAC without time": "a.acq\n4 msec/sample\n1 channels\nECG\nmV\nCH1,\n1000,\n" + lines("{},", X),
+    "LabChart without time": "Interval=\t4 ms\nChannelTitle=\tECG\tFlow\nRange=\t10.0 V\t1.000 \nUnitName=\tmV\t*\n"
+    + lines("{}\t0.5{}", X, ["\t#* sits up" * (i == 700) for i in range(1000)]),
+    "units in cells": "t,ecg\n" + lines("{:.0f} ms,{:.1f}µV", 1000 * T, 1000 * X),
+    "all in one cell": f'id,frequency,unit,signal\n7,250,mV,"{",".join(map(str, X))}"\n',
+    "packets in cells": "timestamp;hr;ecg (mV)\n" + lines("{:.0f};60;{}", 1000 * T[::10], X.reshape(-1, 10).tolist()),
     "digit groups": "Zeit [ms];EKG [µV]\n"
     + lines("{:,.1f};{:,.1f}", 1000 * T, 1000 * X).translate(str.maketrans(",.", ".,")),
 }
@@ -133,6 +141,8 @@ REFUSED = {
     "over a thousand": "ecg\tresp\n" + lines("{:,}\t1", np.resize([949, 1034], 99)),
     "first row": PLAIN.replace("0.000,", "#REF!,", 1),
     "line 12 holds text": "ecg\n" + lines("{}", [*X[:10], "#DIV/0!", *X]),
+    "line 502 has .*µV": "t,ecg\n" + lines("{:.3f},{} {}", T, X, ["µV" if i == 500 else "mV" for i in range(1000)]),
+    "2 recordings": "id,signal\n" + 2 * f'7,"{",".join(map(str, np.tile(X, 3)))}"\n',
     "not text": "\0\1\2\3" * 99 + "\1",
 }
 
@@ -163,3 +173,11 @@ def test_personal_details_go_no_further(preamble, body, tmp_path):
     assert "Secretname" not in repr(vars(record))
     assert "1961" not in repr(record)
     np.testing.assert_array_equal(record.signal, [X])
+
+
+def test_start_times_and_comments(tmp_path):
+    assert str(read(write(tmp_path, LAYOUTS["ISO dates"])).start) == "2020-03-01 10:00:00+01:00"
+    assert str(read(write(tmp_path, LAYOUTS["epoch ns, ragged"])).start) == "2020-09-13 12:26:40+00:00"
+    preamble = "Date of Birth,1961-05-01 00:00:00\nRecorded Date,2020-01-02 03:04:05\n"
+    assert str(read(write(tmp_path, preamble + PLAIN)).start) == "2020-01-02 03:04:05"
+    assert read(write(tmp_path, LAYOUTS["LabChart without time"])).events == ((2.8, 0, "sits up"),)

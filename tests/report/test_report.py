@@ -1,3 +1,4 @@
+import datetime
 import os
 import shutil
 import subprocess
@@ -13,6 +14,8 @@ import skecg
 from skecg import plotting
 from skecg.datasets import add_noise
 from skecg.denoising import AdaptiveFilter, WaveletDenoiser
+from skecg.features._holter import hourly_table
+from skecg.plotting._analysis import beat_families
 from skecg.report import write_report
 
 MARKUP = "<img src=x onerror=\"document.title='run'\"><b>$\\bad{$"
@@ -115,3 +118,50 @@ def test_plots_draw_their_data_on_the_given_axes(ecg):
     assert [line.get_label()[0] for line in plotting.plot_typical_beats(analysis, ax=axes[6]).lines] == ["N", "V"]
     strip.figure.canvas.draw()
     assert len(plt.get_fignums()) == 1
+
+
+def test_holter_figures_are_those_of_the_given_beats(tmp_path):
+    """Forty minutes from 23:45: a beat a second, but for two minutes at twice that, with known ectopy."""
+    rr = np.concatenate([np.full(1200, 1.0), np.full(240, 0.5), np.full(1078, 1.0)])
+    peaks, labels = np.round(100 * np.cumsum(rr)).astype(int), np.full(len(rr), "N")
+    labels[[100, 101, 200, 1500, 1501, 1502]], labels[[300, 301, 2000, 2001]] = "V", "S"
+    x = np.convolve(np.isin(np.arange(240_000), peaks), [0.2, 1, -0.3], "same")
+    record = skecg.Record(x, 100, start=datetime.datetime(2020, 1, 1, 23, 45))
+    analysis = skecg.analyze(record, peaks=peaks, labels=labels)
+    expected = {"lowest_rate": 60, "highest_rate": 120, "ventricular_couplets": 1, "supraventricular_couplets": 2}
+    expected |= {"ventricular_burden": 600 / len(rr), "supraventricular_burden": 400 / len(rr)}
+    assert {key: analysis.summary()[key] for key in expected} == pytest.approx(expected)
+    episode = {
+        "rhythm": ["atrial_fibrillation"],
+        "start": [peaks[99]],
+        "stop": [peaks[399]],
+        "seconds": 300,
+        "heart_rate": 60,
+    }
+    hours = hourly_table(replace(analysis, episodes=pd.DataFrame(episode)))
+    assert hours[["minutes", "beats", "V", "highest"]].to_numpy().tolist() == [[15, 899, 3, 60], [25, 1619, 3, 120]]
+    assert hours.fibrillation.tolist() == pytest.approx([100 * 300 / 898, 0])
+    write_report(tmp_path / "a.html", analysis)
+    text = Page((tmp_path / "a.html").read_text()).text.lower()
+    for part in ("starts 2020-01-01 23:45:00", "00:00:00 on day 2", "longest ventricular run", "fastest tachycardia"):
+        assert part in text
+    assert "from only" not in text
+
+
+def test_families_part_the_shapes(ecg):
+    family = beat_families(skecg.analyze(add_noise(ecg, "white", 15, random_state=0)))
+    np.testing.assert_array_equal(family, ecg.labels == "V")
+
+
+def test_twelve_leads(tmp_path):
+    names = ("I", "II", "III", "aVR", "aVL", "aVF", *(f"V{k}" for k in range(1, 7)))
+    x = skecg.datasets.simulate_ecg(10, fs=200, random_state=0).signal[0]
+    record = skecg.Record(np.outer(np.linspace(0.5, 1.6, 12), x), 200, names, "mV")
+    aVL = next(line for line in plotting.plot_twelve_leads(record).lines[5:] if line.get_xdata()[0] == 2.5)
+    assert np.ptp(aVL.get_ydata() - record.signal[4, 500:1000]) < 1e-9
+    strip = plotting.plot_strip(record, lead="all")
+    assert tuple(label.get_text() for label in strip.get_yticklabels()) == names
+    assert all(a.get_ydata().min() > b.get_ydata().max() for a, b in zip(strip.lines, strip.lines[1:12]))
+    write_report(tmp_path / "a.html", skecg.analyze(record))
+    for part in ("Twelve leads", "QRS axis", "from only 12 beats"):
+        assert part in (tmp_path / "a.html").read_text()

@@ -34,7 +34,7 @@ def test_improves_prunes_and_starts_from_the_users_parameters():
         clone(estimator).set_params(**search.best_params_).fit_transform(X), search.transform(X)
     )
     assert not hasattr(estimator, "sigma_")
-    for trial in search.study_.trials[1:]:
+    for trial in search.study_.trials[2:]:  # the first two keep the user's wavelet
         assert ("wavelet" in trial.params) == (trial.params["decomposition"] != "dtcwt")
         assert ("firm_ratio" in trial.params) == (trial.params["shrinkage"] == "firm")
 
@@ -105,6 +105,7 @@ def test_chooses_between_whole_denoisers():
     )
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
 def test_survives_diverging_trials():
     estimator = AdaptiveFilter(fs=FS, algorithm="lms", mu=50)
     search = tune(estimator, X, Y, space={"mu": (1e-5, 50), "gamma": 0}, n_trials=8, cv=2, random_state=0)

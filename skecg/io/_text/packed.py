@@ -69,7 +69,7 @@ def read_packed(head: list[str], rest: Iterator[str], options: Options) -> Recor
             [np.array([v or "nan" for v in packets.pop(0)], dtype=float) if "\1" in cell else cell for cell in cells]
         )
     if len(rows) > 1 and max(np.size(cell) for cell in rows[0]) > _LONGEST_PACKET:
-        if options.variable not in map(str, range(1, len(rows) + 1)):
+        if options.variable not in [str(row + 1) for row in range(len(rows))]:
             raise ValueError(f"it holds {len(rows)} recordings, one a row; choose with variable='1' to '{len(rows)}'.")
         rows, options = [rows[int(str(options.variable)) - 1]], replace(options, variable=None)
     table: dict[str, Any] = {}

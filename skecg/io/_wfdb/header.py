@@ -67,7 +67,7 @@ def _channel(line: str, index: int) -> Channel:
     scale = _GAIN.fullmatch(fields.pop(0) if fields else "0")
     if not layout or not scale:
         raise ValueError(f"the format or gain of its signal {index} cannot be read; the header is corrupt.")
-    numbers = []  # resolution, zero, first value, checksum and block size
+    numbers: list[float] = []  # resolution, zero, first value, checksum and block size
     while fields and len(numbers) < 5 and re.fullmatch(_NUMBER, fields[0]):
         numbers.append(float(fields.pop(0)))
     zero = numbers[1] if len(numbers) > 1 else 0

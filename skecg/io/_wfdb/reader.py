@@ -53,8 +53,8 @@ def segment_headers(header: Header) -> list[Path]:
 def _parts(header: Header) -> tuple[list[Channel], list[tuple[_Segment | None, int]]]:
     """The record's channels, and each segment with its length; None stands for a gap."""
     if not header.segments:
-        segment = _Segment(header)
-        return header.channels, [(segment, segment.length)]
+        whole = _Segment(header)
+        return header.channels, [(whole, whole.length)]
     load = cache(lambda name: _Segment(read_header(header.beside(f"{name}.hea"))))
     parts = [(None if name == _ABSENT else load(name), length) for name, length in header.segments]
     present = {segment for segment, _ in parts if segment}

@@ -1,0 +1,64 @@
+"""The counts of a Holter report, from an :class:`~skecg.Analysis`."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skecg.dsp._types import Array
+from skecg.features._hrv import without_unusable
+
+# The lowest and highest rate are means over so many intervals, so that one pause or early beat is neither.
+RATE_INTERVALS = 8
+
+
+def sound_intervals(analysis: Any) -> Array:
+    """Seconds before each beat; NaN where a beat may have been lost."""
+    rr = analysis.intervals.rr_ms.to_numpy(float) / 1000
+    return rr if analysis.corrected == "labels" else without_unusable(rr, analysis.peaks, analysis.quality)
+
+
+def running_rate(analysis: Any) -> pd.Series:
+    """Beats a minute over the intervals around each beat."""
+    return 60 / pd.Series(sound_intervals(analysis)).rolling(RATE_INTERVALS, center=True).mean()
+
+
+def _fibrillating(analysis: Any) -> Array:
+    """Whether the interval before each beat lies in atrial fibrillation."""
+    episodes = analysis.episodes[analysis.episodes.rhythm == "atrial_fibrillation"]
+    begun, ended = (np.searchsorted(np.sort(edges), analysis.peaks) for edges in (episodes.start, episodes.stop))
+    return begun > ended
+
+
+def _percent(part: float, whole: float) -> float:
+    return 100 * part / whole if whole else np.nan
+
+
+def holter_figures(analysis: Any) -> dict[str, float]:
+    """Rates a minute; ectopic burdens in percent of the readable beats, and fibrillation of the readable time."""
+    rate, rr, labels = running_rate(analysis), sound_intervals(analysis), analysis.labels
+    # A space marks a break, across which two beats are no pair.
+    text = "".join(np.where(np.isnan(analysis.intervals.rr_ms.to_numpy(float)), np.char.add(" ", labels), labels))
+    figures = {"lowest_rate": rate.min(), "highest_rate": rate.max()}
+    for label, name in (("S", "supraventricular"), ("V", "ventricular")):
+        figures[f"{name}_burden"] = _percent(np.sum(labels == label), np.sum(labels != "Q"))
+        figures[f"{name}_couplets"] = sum(len(run) == 2 for run in re.findall(f"{label}+", text))
+    return figures | {"fibrillation_burden": _percent(np.nansum(rr[_fibrillating(analysis)]), np.nansum(rr))}
+
+
+def hourly_table(analysis: Any) -> pd.DataFrame:
+    """A row for each hour of the clock, or since the start, indexed by the second of the record at which it begins."""
+    record, start = analysis.record, analysis.record.start
+    late = 60 * start.minute + start.second + start.microsecond / 1e6 if start else 0.0
+    edges = np.unique(np.clip(np.arange(0, record.duration + late + 3600, 3600) - late, 0, record.duration))
+    rr, rate, quality = sound_intervals(analysis), running_rate(analysis), analysis.quality
+    usable = np.append(0, np.cumsum((quality.stop - quality.start) * quality.usable)) / record.fs
+    usable = np.diff(np.interp(edges * record.fs, np.append(quality.start, quality.stop.iloc[-1]), usable))
+    firsts, fibrillating, rows = np.searchsorted(analysis.peaks, edges * record.fs), _fibrillating(analysis), []
+    for own, seconds, good in zip(map(slice, firsts, firsts[1:]), np.diff(edges), usable):
+        row = {"minutes": seconds / 60, "usable": _percent(good, seconds), "beats": own.stop - own.start}
+        row |= {"lowest": rate[own].min(), "mean": 60 / pd.Series(rr[own]).mean(), "highest": rate[own].max()}
+        row |= {label: np.sum(analysis.labels[own] == label) for label in "SVQ"}
+        rows.append(row | {"fibrillation": _percent(np.nansum(rr[own][fibrillating[own]]), np.nansum(rr[own]))})
+    return pd.DataFrame(rows, index=edges[:-1])

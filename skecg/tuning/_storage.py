@@ -1,0 +1,103 @@
+"""Stored studies, and whether one belongs to the search that wants to resume it."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+import optuna
+from joblib.hashing import NumpyHasher
+
+from skecg._core.moved import MOVED
+
+
+class _StableHasher(NumpyHasher):
+    """joblib's hash takes in the module of each class, so classes that moved are hashed under their first one."""
+
+    stream: BytesIO
+
+    def dump(self, value: Any) -> None:
+        super().dump(value)
+        pickled = self.stream.getvalue()
+        for first, (present, _) in MOVED.items():
+            pickled = pickled.replace(f"c{present}\n".encode(), f"c{first}\n".encode())
+        self.stream = BytesIO(pickled)
+
+
+def stable_hash(value: Any) -> str:
+    """A hash that is the same in every release."""
+    return _StableHasher().hash(value)
+
+
+def _of_code(code: CodeType) -> Any:
+    constants = [
+        _of_code(c) if isinstance(c, CodeType) else sorted(map(repr, c)) if isinstance(c, frozenset) else repr(c)
+        for c in code.co_consts
+    ]
+    return code.co_code, constants, code.co_names
+
+
+def described(score: Any, depth: int = 0) -> Any:
+    """What makes a score this score, with no address in memory: for the user's function, its code and its values."""
+    if depth > 4:
+        return None
+    if isinstance(score, list | tuple):
+        return [described(item, depth + 1) for item in score]
+    if isinstance(score, dict):
+        return sorted((repr(key), described(item, depth + 1)) for key, item in score.items())
+    if isinstance(score, partial):
+        return described([score.func, score.args, score.keywords], depth)
+    if isinstance(score, MethodType):
+        return described([score.__func__, score.__self__], depth)
+    if isinstance(score, FunctionType):
+        if (score.__module__ or "").startswith(("skecg.", "sklearn.")):  # these may be rewritten, and mean the same
+            return score.__qualname__
+        # A list or dict that a function closes over is as often its log as its settings, so it does not count.
+        held = [cell.cell_contents for cell in score.__closure__ or ()]
+        held += [score.__globals__[name] for name in score.__code__.co_names if name in score.__globals__]
+        held = [value for value in held if isinstance(value, FunctionType | partial | int | float | str | tuple)]
+        return _of_code(score.__code__), described([held, score.__defaults__, score.__kwdefaults__], depth + 1)
+    if callable(score) and hasattr(score, "__dict__") and not isinstance(score, type):
+        return type(score).__qualname__, described(vars(score), depth + 1)
+    return stable_hash(score) if hasattr(score, "shape") else re.sub(r" at 0x[0-9a-f]+", "", repr(score))
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Hashes of a search: of what the user gave, of the pairs made from that if any, and as 0.1.0 took it."""
+
+    search: str
+    pairs: str
+    first_release: Callable[[], str]
+
+
+def open_study(storage: Any, name: str, n_scores: int, identity: Identity | None) -> tuple[optuna.Study, bool]:
+    """A new study or the stored one, and whether its trials were scored on other pairs than today's."""
+    if isinstance(storage, os.PathLike) or (isinstance(storage, str) and "://" not in storage):
+        (path := Path(storage).expanduser()).parent.mkdir(parents=True, exist_ok=True)
+        storage = optuna.storages.RDBStorage(f"sqlite:///{path}", engine_kwargs={"connect_args": {"timeout": 120}})
+    study = optuna.create_study(
+        storage=storage, study_name=name, directions=["maximize"] * n_scores, load_if_exists=True
+    )
+    if identity is None:
+        return study, False
+    known = study.user_attrs
+    if "search" in known:
+        fits, stale = known["search"] == identity.search, known["pairs"] != identity.pairs
+    else:
+        # 0.1.0 hashed the pairs alone, and they change with the denoiser that makes them.
+        stale = "fingerprint" in known and known["fingerprint"] != identity.first_release()
+        fits = not stale or bool(identity.pairs)
+    if not fits or len(study.directions) != n_scores:
+        raise ValueError(
+            f"The stored study {name!r} was run on other data, or with another estimator, space, scoring or cv, so its "
+            "scores cannot be compared. Choose another study_name or storage."
+        )
+    study.set_user_attr("pairs", identity.pairs)
+    study.set_user_attr("search", identity.search)
+    return study, stale
