@@ -49,13 +49,15 @@ def usual_beats(beats: Beats) -> Array:
 
 
 def _aligned(beats: Beats, peaks: Array) -> Array:
-    """The peaks, moved so that the complexes of all leads match, and then to where those are largest together."""
+    """The peaks, moved so that the complexes of all leads match, and then to their common centre."""
     half, slack = (max(1, round(seconds * beats.fs)) for seconds in (_QRS_SECONDS, _SLACK_SECONDS))
     around = _centred(_windows(beats, peaks, half + slack, half + slack + 1))
     usual = _centred(np.median(around[..., slack:-slack], axis=0))
     fits = np.einsum("blsk,lk->bs", sliding_window_view(around, 2 * half + 1, axis=-1), usual)
-    size = np.square(usual - usual[:, [0, -1]].mean(axis=1, keepdims=True)).sum(axis=0)
-    return peaks + fits.argmax(axis=1) - slack + (np.argmax(size) - half) * size.any()
+    power = np.square(usual - usual[:, [0, -1]].mean(axis=1, keepdims=True)).sum(axis=0)
+    # A centre of weight is steadier than a maximum, which hops between R and S.
+    centre = round(np.average(np.arange(-half, half + 1), weights=(power / power.max()) ** 2)) if power.any() else 0
+    return peaks + fits.argmax(axis=1) - slack + centre
 
 
 def median_beat(beats: Beats, before: int, after: int, peaks: Array | None = None) -> Array:
@@ -87,7 +89,7 @@ def median_beat(beats: Beats, before: int, after: int, peaks: Array | None = Non
 class MedianBeat(BeatWindows):
     """The typical beat of each lead: the median of the aligned beats of the commonest shape, against the PR segment.
 
-    All leads share one time axis, whose zero is where their QRS complexes are largest together. A record without
+    All leads share one time axis, whose zero is the centre of their QRS complexes' power. A record without
     beats gives NaN.
 
     Parameters

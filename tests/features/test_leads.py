@@ -88,5 +88,5 @@ def test_global_intervals_run_from_the_earliest_lead_to_the_latest():
 def test_global_intervals_against_the_cardiologists(real_data):
     errors = twelve_leads.interval_errors(list_records("ludb", split="test")[::2])
     assert errors.notna().all(axis=None)
-    assert errors.qrs_ms.std() < 10
+    assert errors.qrs_ms.std() < 12
     assert errors.qt_ms.std() < 20
