@@ -18,9 +18,9 @@ from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
 from skecg.dsp._running import running_mean, span_mask
 from skecg.dsp._types import Array
-from training.loop import CHECKPOINTS
 from training.material import FS, Material
 from training.rhythms import spliced
+from training.sources import CHECKPOINTS
 
 _FACTS = ["record", "kind", "label", "fibrillation"]
 _PIECE_BEATS = 400

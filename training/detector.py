@@ -1,7 +1,5 @@
 """Train the beat detector: ``python -m training.detector``."""
 
-from functools import partial
-
 import numpy as np
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
@@ -10,61 +8,77 @@ from skecg._models.conditioning import condition
 from skecg._models.detector import DETECTOR_FS
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
-from skecg.dsp._running import span_mask
+from skecg.dsp._types import Array
+from training.devices import digitised, log_uniform, random_device
 from training.loop import Example, train
-from training.material import FS, Material, log_uniform
+from training.material import Material
+from training.sources import FS, WITH_BEATS
 from training.unet import UNet
 
+_SHARES = {
+    "mitdb": 0.33,
+    "svdb": 0.17,
+    "stdb": 0.01,
+    "ludb": 0.1,
+    "simulated": 0.08,
+    "vfdb": 0.04,
+    "challenge-2017": 0.14,
+    "ecg-arrhythmia": 0.13,
+}
+_RATES = (50, 54, 64, 80, 100, 128, 130, 200, 250)
 
-def draw(material: Material, harsh: bool = False) -> Example:
-    """Targets are the chance of being within 45 ms of a beat, and a weight. ``harsh`` buries more in motion noise."""
+
+def _noise(material: Material, n: int) -> tuple[Array, float]:
+    """Noise of unit variance, and how many times the ECG's RMS it is to be."""
+    rng, chance = material.rng, material.rng.random()
+    if chance < 0.22:
+        return material.noise(n, "em"), 10 ** (-rng.triangular(-17, -6, 3) / 20)
+    if chance < 0.44:
+        return material.noise(n, "hand-held"), 10 ** (-rng.triangular(-12, -4, 6) / 20)
+    return material.noise(n), 10 ** (-rng.triangular(-11, -4, 22) / 20) * (chance < 0.77)
+
+
+def draw(material: Material) -> Example:
+    """Targets are the chance of being within 45 ms of a beat, and a weight."""
     rng = material.rng
-    stretch = log_uniform(rng, 0.33, 2.2) if rng.random() < 0.2 else np.exp(rng.normal(0, 0.15))
-    database = rng.choice(["mitdb", "ludb", "simulated"], p=[0.56, 0.28, 0.16])
-    strip = material.strip(database, 23 if rng.random() < 0.95 else rng.uniform(2, 8), round(stretch, 2), mix=0.35)
-    strip = material.reshaped(material.with_pause(strip) if rng.random() < 0.1 else strip)
-    x, beats, n = strip.x - np.median(strip.x), strip.beats, len(strip.x)
-    size = highpass(x, FS, 0.5).std()
-    if rng.random() < 0.05:
-        x = np.clip(x, *np.percentile(x, [rng.uniform(0, 2), rng.uniform(96, 100)]))
+    stretch = round(log_uniform(rng, 0.33, 2.2) if rng.random() < 0.17 else np.exp(rng.normal(0, 0.15)), 2)
+    database = material.database(_SHARES)
+    # Beats that a model marked can be trusted only where the recording is quiet.
+    take = material.strip if database in WITH_BEATS else material.quiet_strip
+    seconds = 23 if rng.random() < 0.95 else rng.uniform(2, 8)
+    strip = material.varied(take(database, seconds, max(stretch, 0.8 * (database == "vfdb")), mix=0.35))
+    device, beats, n = random_device(rng, _RATES), strip.marks.beats, len(strip.x)
+    ecg = device(strip.x - np.median(strip.x))
+    size, (noise, level) = highpass(ecg, FS, 0.5).std(), _noise(material, n)
     if rng.random() < 0.06:
-        x[rng.integers(n) :] *= log_uniform(rng, 0.08, 12)
+        ecg[rng.integers(n) :] *= log_uniform(rng, 0.08, 12)
     if rng.random() < 0.04:
-        x, beats = np.zeros(n), beats[:0]
-        x += size * (material.noise(n) if rng.random() < 0.6 else rng.standard_normal(n))
-    elif harsh and len(beats) > 4 and rng.random() < 0.5:
-        noise = material.recorded("em", n) * 10 ** (-rng.triangular(-21, -8, 0) / 20)
-        x += size * noise * (1 if rng.random() < 0.85 else (np.arange(n) < rng.integers(n))[:: rng.choice([1, -1])])
-    elif rng.random() < (0.55 if harsh else 0.72):
-        x += size * material.noise(n) * 10 ** (-rng.triangular(-11, -5, 22) / 20)
-    if rng.random() < 0.1:  # a lead that comes off, or a burst that buries everything
+        ecg, beats, level = np.zeros(n), beats[:0], 1.0
+        noise = noise if rng.random() < 0.7 else rng.standard_normal(n)
+    noise = device(noise)
+    x, _ = digitised(rng, ecg + size * level * noise / noise.std(), ecg)
+    if rng.random() < 0.08:  # a lead that comes off, or a burst that buries everything
         start = max(0, rng.integers(-n // 4, n))
         stop = min(n, start + int(rng.uniform(0.3, 8) * FS))
         burst = rng.choice([0, 0, 0.05, 0.15, log_uniform(rng, 15, 200)]) * size
         x[start:stop] = rng.choice([x[start], 0]) + burst * rng.standard_normal(stop - start)
         beats = beats[(beats * FS < start) | (beats * FS >= stop)]
-    if rng.random() < 0.2:
-        (x,) = material.device(x, rate=rng.choice([50, 54, 64, 80, 100, 128, 130, 200, 250]))
 
     inputs = condition(without_hum(x, FS), FS, DETECTOR_FS)
-    t = np.arange(len(inputs)) / DETECTOR_FS
-    distance = np.abs(t[:, None] - np.append(beats, 1e9)).min(axis=1)
-    target = np.clip((0.065 - distance) / 0.04, 0, 1)
-    weight = ~span_mask((np.clip(strip.unmarked, -1, 1e4) * DETECTOR_FS).astype(int), len(t))
-    return inputs, np.column_stack([target, weight])
+    t, around = np.arange(len(inputs)) / DETECTOR_FS, np.concatenate([[-1e9], beats, [1e9]])
+    after = np.searchsorted(around, t)
+    distance = np.minimum(around[after] - t, t - around[after - 1])
+    weight = ~strip.inside(strip.marks.unmarked, DETECTOR_FS, len(t))
+    return inputs, np.column_stack([np.clip((0.065 - distance) / 0.04, 0, 1), weight])
 
 
 def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
     return 10 * binary_cross_entropy_with_logits(output[..., 0], targets[..., 0], weight=targets[..., 1])
 
 
+def build() -> UNet:
+    return UNet(1, 1, (32, 48, 48, 64, 64, 64))
+
+
 if __name__ == "__main__":
-    train(
-        "detector",
-        lambda: UNet(1, 1, (32, 48, 48, 64, 64, 64)),
-        [(draw, 22_000), (partial(draw, harsh=True), 18_000)],
-        loss,
-        length=2048,
-        batch=12,
-        reuse=2,
-    )
+    train("detector", build, [(draw, 40_000)], loss, length=2048, batch=16, reuse=2)

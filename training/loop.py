@@ -12,12 +12,24 @@ from torch import Tensor
 from skecg._core.atomic import staged
 from skecg._models.network import WEIGHTS_FOLDER
 from skecg.dsp._types import Array
+from training.backprop import check_against_pytorch, forward
 from training.material import Material
+from training.sources import CHECKPOINTS
 from training.unet import UNet, export
 
-CHECKPOINTS = Path(__file__).parent / "checkpoints"
 Example = tuple[Array, Array]
 Draw = Callable[[Material], Example]
+
+
+def _orthogonal(matrices: Array) -> Array:
+    """Five Newton-Schulz steps, which bring every singular value near one."""
+    if matrices.shape[1] > matrices.shape[2]:
+        return _orthogonal(matrices.mT.copy()).mT
+    x = matrices / (np.linalg.norm(matrices, axis=(1, 2), keepdims=True) + 1e-12)
+    for _ in range(5):
+        gram = x @ x.mT
+        x = 3.4445 * x + (2.0315 * (gram @ gram) - 4.775 * gram) @ x
+    return x
 
 
 class Muon(torch.optim.Optimizer):
@@ -36,15 +48,8 @@ class Muon(torch.optim.Optimizer):
             gradient = torch.stack([weight.grad.flatten(1) for weight in weights])
             momentum = self.state[weights[0]].setdefault("momentum", torch.zeros_like(gradient)).lerp_(gradient, 0.05)
             update = gradient.lerp(momentum, 0.95)
-            tall = update.shape[1] > update.shape[2]
-            update = update.mT if tall else update
-            update = update / (update.norm(dim=(1, 2), keepdim=True) + 1e-12)
-            for _ in range(5):
-                gram = update @ update.mT
-                update = torch.baddbmm(
-                    update, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), update, beta=3.4445
-                )
-            for weight, change in zip(weights, update.mT if tall else update):
+            update = torch.from_numpy(_orthogonal(update.numpy()))
+            for weight, change in zip(weights, update):
                 weight.mul_(1 - 0.02 * group["lr"]).sub_(change.reshape(shape), alpha=group["lr"])
 
 
@@ -56,8 +61,10 @@ def crops(example: Example, length: int, rng: np.random.Generator) -> list[Examp
         starts = [-rng.integers(length - n + 1) * rng.integers(2)]
     else:
         starts = np.clip(rng.integers(-length // 3, n - 2 * length // 3, count), 0, n - length + rng.integers(128))
-    padded = [np.pad(part.astype(np.float32), ((length, length), (0, 0))) for part in example]
-    return [(padded[0][length + s : 2 * length + s], padded[1][length + s : 2 * length + s]) for s in starts]
+    padded = [np.zeros((n + 2 * length, part.shape[1]), dtype=np.float32) for part in example]
+    for room, part in zip(padded, example):
+        room[length:-length] = part
+    return [tuple(room[length + s : 2 * length + s].copy() for room in padded) for s in starts]
 
 
 def batches(draw: Draw, material: Material, length: int, size: int, reuse: int = 1) -> Iterator[tuple[Tensor, ...]]:
@@ -80,8 +87,10 @@ def train(
     length: int,
     batch: int,
     reuse: int = 1,
+    harvested: bool = True,
+    folder: Path = WEIGHTS_FOLDER,
 ) -> None:
-    """Train, resuming from a checkpoint if there is one, and write ``skecg/_weights/<name>.npz``.
+    """Train, resuming from a checkpoint if there is one, and write ``<name>.npz`` in ``folder``.
 
     Each stage is a source of examples and a number of steps, over which the learning rate rises and falls once.
     """
@@ -95,7 +104,10 @@ def train(
     hidden = [p for key, p in model.named_parameters() if p.ndim == 4 and not key.startswith(("stem", "head"))]
     others = [p for p in model.parameters() if not any(p is q for q in hidden)]
     rates = (0.008, 0.001)
-    optimisers = [Muon(hidden, rates[0]), torch.optim.AdamW(others, rates[1], betas=(0.9, 0.98), weight_decay=0)]
+    optimisers = [
+        Muon(hidden, rates[0]),
+        torch.optim.AdamW(others, rates[1], betas=(0.9, 0.98), weight_decay=0, fused=True),
+    ]
 
     checkpoint, done = CHECKPOINTS / f"{name}.pt", 0
     CHECKPOINTS.mkdir(exist_ok=True)
@@ -106,12 +118,12 @@ def train(
 
     started, earlier = time.perf_counter(), 0
     for draw, steps in stages:
-        held_out = batches(draw, Material(1, validation=True), length, batch)
+        held_out = batches(draw, Material(1, validation=True, harvested=harvested), length, batch)
         validation, recent = [next(held_out) for _ in range(40)], []
-        stream = batches(draw, Material(seed + 2 + done), length, batch, reuse)
+        stream = batches(draw, Material(seed + 2 + done, harvested=harvested), length, batch, reuse)
         for step in range(done - earlier + 1, steps + 1):
             inputs, targets = next(stream)
-            value = loss(model(inputs), inputs, targets)
+            value = loss(forward(model, inputs), inputs, targets)
             model.zero_grad()
             value.backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), 5.0, error_if_nonfinite=True)
@@ -120,13 +132,14 @@ def train(
                 optimiser.step()
             recent.append(value.item())
             done += 1
-            if step % 1000 == 0 or step == steps:
+            if step % 2000 == 0 or step == steps:
+                check_against_pytorch(model, inputs[:2])
                 with torch.no_grad():
-                    held = np.mean([loss(model(x), x, y).item() for x, y in validation])
+                    held = np.mean([loss(forward(model, x), x, y).item() for x, y in validation])
                 seconds = time.perf_counter() - started
                 print(f"{done} {seconds:.0f} s train {np.mean(recent):.4f} validation {held:.4f}", flush=True)
                 with staged(checkpoint) as partial:
                     torch.save([done, *(part.state_dict() for part in [model, *optimisers])], partial)
                 recent = []
         earlier += steps
-    export(model, WEIGHTS_FOLDER / f"{name}.npz")
+    export(model, folder / f"{name}.npz")

@@ -1,105 +1,64 @@
-"""Random strips of ECG and of noise, drawn only from what may be trained on."""
+"""Random strips of ECG, drawn only from what may be trained on, and changed into other patients."""
 
+import pickle
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skecg.datasets import (
-    DS1,
-    LUDB_TRAIN,
-    PACED,
-    AnnotatedRecord,
-    load_ludb,
-    load_mitdb,
-    load_noise,
-    make_noise,
-    simulate_ecg,
-)
-from skecg.datasets._noise import shaped_noise, slow_noise, unit_variance
-from skecg.dsp._iir import highpass, lowpass
+from skecg.datasets._noise import slow_noise
+from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
+from skecg.dsp._running import span_mask
 from skecg.dsp._types import Array
-
-FS = 360
-# Patients set aside from the training side, for choosing designs and thresholds.
-VALIDATION_MITDB = ("101", "116", "215")
-VALIDATION_LUDB = LUDB_TRAIN[9::10]
-_NO_WAVES = np.empty((0, 3))
-WAVE_CODES = {"p": 1, "qrs": 2, "t": 3}
+from training.devices import log_uniform
+from training.noises import Noises, pick
+from training.sources import FS, HARVEST, Marks, annotated_sources
 
 
 @dataclass(frozen=True)
 class Strip:
-    """One lead at ``FS``. Positions are in seconds."""
+    """One lead at ``FS``."""
 
     x: Array
-    beats: Array
-    symbols: Array
-    unmarked: Array  # spans without annotations
-    fibrillation: Array  # spans of atrial fibrillation
-    waves: Array  # (code, onset, offset); empty for MIT-BIH
+    marks: Marks
+
+    def inside(self, spans: Array, fs: float = FS, length: int | None = None) -> Array:
+        """True at each sample of the rate ``fs`` that lies in one of ``spans``."""
+        return span_mask(np.ceil(np.clip(spans, -1, 1e4) * fs).astype(int), length or len(self.x))
+
+    @property
+    def size(self) -> float:
+        """Roughly the height of a QRS complex."""
+        return float(np.ptp(np.percentile(np.diff(self.x[::6]), [1, 99])))
+
+    @property
+    def whole(self) -> bool:
+        """Whether it has some beats, and every one is marked."""
+        return len(self.marks.beats) > 3 and not self.inside(self.marks.unmarked).any()
 
 
-@dataclass(frozen=True)
-class _Source:
-    signal: Array
-    fs: float
-    marks: list[Strip]  # one for each lead, or one for all; their ``x`` is unused
-
-
-def _source(record: AnnotatedRecord, open_ended: bool = False) -> _Source:
-    fs = record.fs
-    fibrillation = np.reshape([span[:2] for span in record.rhythms if span[2] == "AFIB"], (-1, 2)) / fs
-    flutter = np.reshape(record.flutter, (-1, 2)) / fs
-    marks = [Strip(np.empty(0), record.beats / fs, record.symbols, flutter, fibrillation, _NO_WAVES)]
-    if record.waves is not None:
-        whole, marks = marks[0], []
-        for lead in record.leads:
-            table = record.waves[record.waves.lead == lead]
-            points = table[["onset", "peak", "offset"]].to_numpy(float, na_value=np.nan) / fs
-            codes = table.wave.map(WAVE_CODES).to_numpy(float)
-            mark = replace(whole, waves=np.column_stack([codes, points[:, 0], points[:, 2]]))
-            if open_ended:
-                first, last = (np.nanmin(points), np.nanmax(points)) if len(points) else (0, 0)
-                broken = points[np.isnan(points).any(axis=1), 1]
-                unmarked = [(-np.inf, first - 0.02), (last + 0.03, np.inf), *zip(broken - 0.15, broken + 0.15)]
-                beats = points[codes == 2, 1]
-                mark = replace(mark, beats=beats, symbols=np.full(len(beats), "?"), unmarked=np.array(unmarked))
-            marks.append(mark)
-    return _Source(record.signal.astype(np.float32), fs, marks)
-
-
-def _simulated(rng: np.random.Generator) -> AnnotatedRecord:
-    start = rng.uniform(5, 35)
-    return simulate_ecg(
-        48,
-        fs=FS,
-        heart_rate=float(np.clip(75 * np.exp(0.35 * rng.normal()), 32, 190)),
-        variability=rng.uniform(0.005, 0.12),
-        rhythm=rng.choice(["sinus", "afib", "bigeminy", "trigeminy"], p=[0.68, 0.2, 0.07, 0.05]),
-        ventricular=rng.choice([0, 0.04, 0.2]),
-        supraventricular=rng.choice([0, 0, 0.05, 0.2]),
-        pauses=[(start, start + rng.uniform(1.5, 8))] if rng.random() < 0.3 else [],
-        morphology="random",
-        random_state=rng,
-    )
-
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+def _add_at(x: Array, times: Array, shape: Array) -> None:
+    """Add ``shape``, starting at each of ``times``."""
+    for start in np.round(times * FS).astype(int):
+        if 0 <= start <= len(x) - len(shape):
+            x[start : start + len(shape)] += shape
 
 
 class Material:
-    """Draws augmented ECG and noise. With ``validation`` it draws from the patients set aside."""
+    """Draws ECG and noise. With ``validation`` it draws from the patients and the noise that are set aside."""
 
-    def __init__(self, seed: int, validation: bool = False) -> None:
-        self.rng = rng = np.random.default_rng(seed)
-        self.sources = {
-            "mitdb": [_source(load_mitdb(n)) for n in DS1 + PACED if (n in VALIDATION_MITDB) == validation],
-            "ludb": [_source(load_ludb(n), True) for n in LUDB_TRAIN if (n in VALIDATION_LUDB) == validation],
-            "simulated": [_source(_simulated(rng)) for _ in range(20 if validation else 1200)],
-        }
-        self.noises = {kind: load_noise(kind, split="train").signal for kind in ("bw", "ma", "em")}
+    def __init__(self, seed: int, validation: bool = False, harvested: bool = True) -> None:
+        self.rng = np.random.default_rng(seed)
+        if harvested and not HARVEST.exists():
+            raise SystemExit("Run python -m training.scout and python -m training.harvest first.")
+        self.sources, noises = (
+            pickle.loads(HARVEST.read_bytes())[validation] if harvested else (annotated_sources(validation), {})
+        )
+        self.noise = Noises(self.rng, noises)
+
+    def database(self, shares: dict[str, float]) -> str:
+        """One of those that are loaded."""
+        return pick(self.rng, {name: share for name, share in shares.items() if name in self.sources})
 
     def strip(
         self, database: str, seconds: float, stretch: float = 1.0, lead: int | None = None, mix: float = 0.5
@@ -107,108 +66,99 @@ class Material:
         """Up to ``seconds`` of ECG slowed by ``stretch``; with chance ``mix`` another lead is blended in."""
         rng = self.rng
         source = self.sources[database][rng.integers(len(self.sources[database]))]
+        n_leads, length = source.signal.shape
         if lead is None:
-            lead = int(rng.random() < 0.3) if database == "mitdb" else rng.integers(len(source.signal))
-        count = min(source.signal.shape[1], int(seconds / stretch * source.fs) + 2)
-        start = rng.integers(source.signal.shape[1] - count + 1)
+            lead = int(rng.random() < 0.3) if database == "mitdb" else rng.integers(n_leads)
+        count = min(length, int(seconds / stretch * source.fs) + 2)
+        start = rng.integers(length - count + 1)
+        if len(source.rare) and rng.random() < (0.7 if database == "vfdb" else 0.15):
+            centre = rng.uniform(*source.rare[rng.integers(len(source.rare))]) * source.fs
+            start = int(np.clip(centre - rng.uniform(0.2, 0.8) * count, 0, length - count))
         leads = source.signal[:, start : start + count]
-        x = leads[lead].astype(np.float64)
-        if len(leads) > 1 and rng.random() < mix:
-            x += rng.normal(0, 0.5) * leads[(lead + rng.integers(1, len(leads))) % len(leads)]
-        marks = source.marks[lead % len(source.marks)]
-
-        def moved(times: Array) -> Array:
-            return (times - start / source.fs) * stretch
-
+        x, marks = leads[lead].astype(np.float64), source.marks[lead]
+        if n_leads > 1 and rng.random() < mix:
+            other = (lead + rng.integers(1, n_leads)) % n_leads
+            x += rng.normal(0, 0.5) * leads[other]
+            marks = replace(marks, noisy=np.vstack([marks.noisy, source.marks[other].noisy]))
         x = resample(x, source.fs / stretch, FS, lobes=8)[: int(seconds * FS)]
-        beats = moved(marks.beats)
-        near = (beats > -1) & (beats < len(x) / FS + 1)
-        waves = np.column_stack([marks.waves[:, 0], moved(marks.waves[:, 1:])])
-        return Strip(x, beats[near], marks.symbols[near], moved(marks.unmarked), moved(marks.fibrillation), waves)
+        marks = marks.moved(lambda times: (times - start / source.fs) * stretch)
+        end = len(x) / FS + 1
+        near = (marks.beats > -1) & (marks.beats < end)
+        spans = {key: getattr(marks, key) for key in ("unmarked", "fibrillation", "noisy")}
+        spans = {key: value[(value[:, 1] > -1) & (value[:, 0] < end)] for key, value in spans.items()}
+        return Strip(x, replace(marks, beats=marks.beats[near], symbols=marks.symbols[near], **spans))
 
-    def reshaped(self, strip: Strip) -> Strip:
-        """Another patient, more or less: other P, ST and T waves, another balance of fast and slow, uneven time."""
-        rng, x = self.rng, strip.x.copy()
-        t = np.arange(len(x)) / FS
-        rr = np.median(np.diff(strip.beats)) if len(strip.beats) > 2 else 0.8
-        size = np.ptp(np.percentile(np.diff(x[::6]), [1, 99]))
-        if rng.random() < 0.4 and not len(strip.unmarked[np.isinf(strip.unmarked)]):
-            tall = rng.random() < 0.2
-            height = size * (rng.uniform(-1.6, 1.6) if tall else rng.normal(0, 0.15))
-            delay, width = np.sqrt(rr) * rng.uniform(0.24, 0.34), np.sqrt(rr) * rng.uniform(0.036, 0.07)
-            for beat in strip.beats:
-                near = slice(max(0, int(beat * FS)), max(0, int((beat + 0.8) * FS)))
-                x[near] += height * np.exp(-0.5 * ((t[near] - beat - delay) / width) ** 2)
-        if rng.random() < 0.5:
+    def quiet_strip(self, database: str, *arguments: float, **options: float) -> Strip:
+        """As ``strip``, with little noise of its own."""
+        while True:
+            strip = self.strip(database, *arguments, **options)
+            if strip.inside(strip.marks.noisy).mean() < 0.2 and np.ptp(strip.x):
+                return strip
+
+    def varied(self, strip: Strip) -> Strip:
+        """Another patient, more or less, and now and then one of the events that the databases have too few of."""
+        events = {"with_pause": 0.08, "with_blocked_beats": 0.05, "with_pacing": 0.03, "with_flutter": 0.02}
+        for event, chance in events.items():
+            if self.rng.random() < chance and strip.whole:
+                strip = getattr(self, event)(strip)
+        return self._reshaped(strip)
+
+    def _reshaped(self, strip: Strip) -> Strip:
+        """Other ST and T waves, another balance of fast and slow, a size that sways, and either polarity."""
+        rng, x, beats = self.rng, strip.x.copy(), strip.marks.beats
+        if rng.random() < 0.3 and strip.whole:
+            cycle = np.sqrt(np.median(np.diff(beats)))
+            height = strip.size * (rng.uniform(-1.6, 1.6) if rng.random() < 0.2 else rng.normal(0, 0.15))
+            delay, width = cycle * rng.uniform(0.24, 0.34), cycle * rng.uniform(0.036, 0.07)
+            for beat in beats:
+                near = np.arange(max(0, int(beat * FS)), min(len(x), int((beat + 0.8) * FS)))
+                x[near] += height * np.exp(-0.5 * ((near / FS - beat - delay) / width) ** 2)
+        if rng.random() < 0.4:
             x += rng.uniform(-0.55, 0.7) * highpass(x, FS, log_uniform(rng, 3, 30))
-        if rng.random() < 0.15:  # a monitor's causal high-pass
-            from scipy.signal import lfilter
-
-            x = lfilter([1, -1], [1, -np.exp(-2 * np.pi * log_uniform(rng, 0.3, 4) / FS)], x - x[0])
-        if rng.random() < 0.3:
+        if rng.random() < 0.25:
             x = (x - np.median(x)) * np.exp(rng.uniform(0, 0.15) * slow_noise(len(x), FS, rng, rng.uniform(1.5, 5)))
-        return replace(strip, x=x * rng.choice([1, -1], p=[0.65, 0.35]))
+        return replace(strip, x=x * (1 if rng.random() < 0.65 else -1))
+
+    def _hiss(self, strip: Strip, count: int) -> Array:
+        return np.median(np.abs(np.diff(strip.x))) * self.rng.uniform(0, 1) * self.rng.standard_normal(count)
 
     def with_pause(self, strip: Strip) -> Strip:
         """The same strip with its baseline held for some seconds between two beats."""
-        rng = self.rng
-        inner = strip.beats[(strip.beats > 0) & (strip.beats < len(strip.x) / FS)]
-        if len(inner) < 4:
+        beats = strip.marks.beats
+        k = self.rng.integers(len(beats) - 1)
+        at, count = beats[k] + 0.68 * (beats[k + 1] - beats[k]), int(self.rng.uniform(0.5, 7) * FS)
+        if not 0 < (cut := int(at * FS)) < len(strip.x):
             return strip
-        k = rng.integers(len(inner) - 1)
-        at, count = inner[k] + 0.68 * (inner[k + 1] - inner[k]), int(rng.uniform(0.5, 7) * FS)
-        cut = int(at * FS)
-        hiss = np.median(np.abs(np.diff(strip.x))) * rng.uniform(0, 1) * rng.standard_normal(count)
-        x = np.concatenate([strip.x[:cut], strip.x[cut] + hiss, strip.x[cut:]])[: len(strip.x)]
+        x = np.concatenate([strip.x[:cut], strip.x[cut] + self._hiss(strip, count), strip.x[cut:]])[: len(strip.x)]
+        return Strip(x, strip.marks.moved(lambda times: times + (times > at) * count / FS))
 
-        def moved(times: Array) -> Array:
-            return times + (times > at) * count / FS
+    def with_blocked_beats(self, strip: Strip) -> Strip:
+        """Some beats lose their QRS complex and T wave, and keep their P wave."""
+        x, marks = strip.x.copy(), strip.marks
+        period = self.rng.choice([2, 3, 4, 9, 17, 30])
+        kept = np.ones(len(marks.beats), dtype=bool)
+        for k in range(self.rng.integers(period), len(kept) - 1, period):
+            first = int((marks.beats[k] - 0.06) * FS)
+            last = int((marks.beats[k] + min(0.52, 0.66 * (marks.beats[k + 1] - marks.beats[k]))) * FS)
+            if 0 <= first < last < len(x) and marks.symbols[k] in "N?":
+                x[first:last] = np.linspace(x[first], x[last], last - first) + self._hiss(strip, last - first)
+                kept[k] = False
+        return Strip(x, replace(marks, beats=marks.beats[kept], symbols=marks.symbols[kept]))
 
-        waves = np.column_stack([strip.waves[:, 0], moved(strip.waves[:, 1:])])
-        return Strip(x, moved(strip.beats), strip.symbols, moved(strip.unmarked), moved(strip.fibrillation), waves)
+    def with_pacing(self, strip: Strip) -> Strip:
+        """A pacemaker's spike before the P wave, the QRS complex or both, in most beats."""
+        rng, x = self.rng, strip.x.copy()
+        paced = strip.marks.beats[rng.random(len(strip.marks.beats)) < rng.choice([1, 1, 0.8, 0.3])]
+        for early in ([0.06], [0.2], [0.06, 0.22])[rng.integers(3)]:
+            t, width = np.arange(-8, 16) / FS, log_uniform(rng, 0.0015, 0.005)
+            shape = np.exp(-0.5 * (t / width) ** 2) - rng.uniform(0, 0.3) * np.exp(-t / 0.01) * (t > width)
+            height = strip.size * log_uniform(rng, 0.2, 2.5) * rng.choice([-1, 1])
+            _add_at(x, paced - early * rng.uniform(0.8, 1.2) + t[0], height * shape)
+        return replace(strip, x=x)
 
-    def recorded(self, kind: str, n: int) -> Array:
-        """Recorded noise, varied so that 20 minutes of it cannot be learned by heart."""
-        rng = self.rng
-        stretch = round(float(np.exp(rng.normal(0, 0.17))), 2)
-        count = int(n / stretch) + 2
-        start = rng.integers(self.noises[kind].shape[1] - count)
-        pair = self.noises[kind][:, start : start + count]
-        angle = rng.uniform(0, 2 * np.pi) if rng.random() < 0.5 else rng.integers(4) * np.pi / 2
-        x = np.cos(angle) * pair[0] / pair[0].std() + np.sin(angle) * pair[1] / pair[1].std()
-        x = resample(x, FS / stretch, FS, n, lobes=8)
-        if rng.random() < 0.3:
-            x += rng.uniform(-0.4, 0.8) * highpass(x, FS, log_uniform(rng, 0.7, 15))
-        return unit_variance(x[::-1] if rng.random() < 0.2 else x)
-
-    def noise(self, n: int) -> Array:
-        """Noise of unit variance, of one kind or several."""
-        rng = self.rng
-        kinds = {"em": 0.23, "ma": 0.2, "bw": 0.08, "white": 0.13, "recorded": 0.18, "synthetic": 0.08, "any": 0.1}
-        kind = rng.choice(list(kinds), p=list(kinds.values()))
-        if kind == "recorded":
-            x = sum(self.recorded(k, n) * log_uniform(rng, 0.6, 1.6) for k in self.noises)
-        elif kind == "any":
-            x = self.noise(n) + self.noise(n) * log_uniform(rng, 0.2, 1)
-        elif kind == "synthetic":
-            x = self._synthetic(n)
-        else:
-            x = rng.standard_normal(n) if kind == "white" else self.recorded(kind, n)
-        if rng.random() < 0.15:  # noise that comes and goes
-            x = unit_variance(x) * np.clip(0.4 + 2 * slow_noise(n, FS, rng, rng.uniform(2, 10)), 0.02, 1)
-        return unit_variance(x)
-
-    def _synthetic(self, n: int) -> Array:
-        rng = self.rng
-        kind = rng.choice(["coloured", "muscle", "motion", "pops", "mains", "band"])
-        if kind == "band":
-            centre = log_uniform(rng, 15, 150)
-            return shaped_noise(n, FS, rng, lambda f: 1 / (1 + (np.log(f / centre) * 3) ** 4))
-        options = {"coloured": {"exponent": rng.uniform(-0.5, 2)}, "mains": {"frequency": rng.choice([50, 60])}}
-        return make_noise(kind, n, fs=FS, random_state=rng, **options.get(kind, {}))
-
-    def device(self, *signals: Array, rate: float) -> list[Array]:
-        """The signals as a device at ``rate`` would have kept them, brought back to ``FS``."""
-        if self.rng.random() < 0.25:
-            return [lowpass(x, FS, 0.3 * rate, 4) for x in signals]
-        return [resample(resample(x, FS, rate), rate, FS, len(x)) for x in signals]
+    def with_flutter(self, strip: Strip) -> Strip:
+        """A saw-tooth of 240 to 340 waves a minute, far steadier than a tremor."""
+        rng, n = self.rng, len(strip.x)
+        phase = 2 * np.pi * np.cumsum(rng.uniform(4, 5.7) * (1 + 0.01 * slow_noise(n, FS, rng, 2))) / FS
+        teeth = sum(np.sin(k * phase + rng.normal(0, 0.5)) / k ** rng.uniform(1, 2.2) for k in (1, 2, 3))
+        return replace(strip, x=strip.x + strip.size * log_uniform(rng, 0.02, 0.12) * rng.choice([-1, 1]) * teeth)

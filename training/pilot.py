@@ -1,55 +1,65 @@
-"""Train the default denoiser's first network: ``python -m training.pilot``."""
-
-from dataclasses import replace
+"""Train the default denoiser's first network, after the harvest: ``python -m training.pilot``."""
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from skecg._models.denoiser import LEAST_HUM, pilot_estimate, pilot_inputs
+from skecg._models.denoiser import LEAST_HUM, PILOT_CHOICES, PILOT_INPUTS, NoisyLead, pilot_estimate
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._types import Array
+from training.devices import digitised, random_device
 from training.loop import Example, train
-from training.material import FS, Material
+from training.material import Material
+from training.sources import FS
 from training.unet import UNet
+
+# Shares of strips; those of twelve leads are a third as long as the others.
+_SHARES = {
+    "mitdb": 0.3,
+    "svdb": 0.1,
+    "stdb": 0.01,
+    "vfdb": 0.05,
+    "challenge-2017": 0.2,
+    "ecg-arrhythmia": 0.24,
+    "ludb": 0.07,
+    "simulated": 0.03,
+}
 
 
 def noisy_and_clean(material: Material, seconds: float) -> tuple[Array, Array, Array]:
-    """A noisy strip, its truth without what lies below 0.5 Hz, and a weight for each sample."""
-    rng = material.rng
-    database = rng.choice(["mitdb", "ludb", "simulated"], p=[0.57, 0.33, 0.1])
-    strip = material.strip(database, seconds + 8, round(np.exp(rng.normal(0, 0.13)), 2))
-    strip = material.reshaped(material.with_pause(strip) if rng.random() < 0.1 else strip)
-    if database != "mitdb" and rng.random() < 0.7:  # these are cleaner than any ambulatory recording
-        hiss = strip.x.std() * 10 ** rng.uniform(-2, -1.3) * material.recorded("ma", len(strip.x))
-        strip = replace(strip, x=strip.x + hiss)
-    trim = 4 * FS if len(strip.x) > 20 * FS else FS // 4
-    clean = highpass(strip.x, FS, 0.5, 8)[trim:-trim]
-    noise = clean.std() * material.noise(len(clean)) * 10 ** (-rng.triangular(-6, 6, 24) / 20)
-    chance = rng.random()
-    if chance < 0.1:
-        noise = 0 * noise if chance < 0.08 else (strip.x - strip.x.mean())[trim:-trim] - clean
-    elif chance < 0.12:
-        clean = 0 * clean
-    if rng.random() < 0.12:
-        clean, noise = material.device(clean, noise, rate=rng.choice([64, 100, 128, 130, 130, 200, 250]))
-    weight = np.ones(len(clean))
-    for beat in (strip.beats[np.isin(strip.symbols, ["V", "F", "E"])] * FS).astype(int) - trim:
-        weight[max(0, beat - 54) : max(0, beat + 144)] = 1.5  # rare beats are the ones users look for
-    return without_hum(clean + noise, FS, LEAST_HUM), clean, weight
+    """A noisy strip; its ECG as the same device would show it, without what lies below 0.5 Hz; and sample weights."""
+    rng, database = material.rng, material.database(_SHARES)
+    strip = material.varied(material.quiet_strip(database, seconds + 6, round(np.exp(rng.normal(0, 0.13)), 2)))
+    x, marks, device = strip.x - strip.x.mean(), strip.marks, random_device(rng)
+    if database in ("ludb", "simulated") and rng.random() < 0.7:  # these are cleaner than any ambulatory recording
+        x += x.std() * 10 ** rng.uniform(-2, -1.3) * material.noise.real("ma", len(x))
+    # Users' recordings keep their own wander, and test signals do not.
+    ecg = device(x if rng.random() < 0.3 else highpass(x, FS, 0.5, 8))
+    size, noise, chance = highpass(ecg, FS, 0.5, 8).std(), 0.0, rng.random()
+    if chance > 0.09:
+        noise = device(material.noise(len(x)))
+        noise *= size / noise.std() * 10 ** (-rng.triangular(-7, 4, 23) / 20)
+    if chance > 0.985:
+        ecg = 0 * ecg
+    noisy, ecg = digitised(rng, ecg + noise, ecg) if ecg.any() else (noise, ecg)
+    weight = np.ones(len(x))
+    weight[strip.inside(marks.beats[np.isin(marks.symbols, ["V", "F", "E"]), None] + [-0.15, 0.4])] = 1.5
+    weight[strip.inside(marks.noisy)] = 0.1  # the recording's own noise is not to be asked for
+    kept = slice(3 * FS, -3 * FS) if len(x) > 20 * FS and rng.random() < 0.7 else slice(None)
+    return without_hum(noisy[kept], FS, LEAST_HUM), highpass(ecg, FS, 0.5, 8)[kept], weight[kept]
 
 
 def draw(material: Material) -> Example:
     noisy, clean, weight = noisy_and_clean(material, 26)
-    inputs, scale = pilot_inputs(noisy)
-    return inputs, np.column_stack([clean / scale, weight])
+    lead = NoisyLead(noisy)
+    return lead.pilot_inputs(), np.column_stack([clean / lead.scale, weight])
 
 
 def decibel_loss(estimate: Tensor, targets: Tensor) -> Tensor:
-    """Error in bels for each half crop, so that a nearly clean strip counts as much as a buried one."""
-    error = ((estimate - targets[..., 0]) ** 2 * targets[..., 1]).reshape(2 * len(targets), -1).mean(dim=1)
-    floor = torch.where(targets[..., 0].abs().amax(dim=1) > 0, 6e-4, 1e-2).repeat_interleave(2)
+    """Error in bels for each crop, so that a nearly clean strip counts as much as a buried one."""
+    error = ((estimate - targets[..., 0]) ** 2 * targets[..., 1]).mean(dim=1)
+    floor = torch.where(targets[..., 0].abs().amax(dim=1) > 0, 5e-4, 2e-2)
     return torch.log10(error + floor).mean()
 
 
@@ -57,5 +67,9 @@ def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
     return decibel_loss(pilot_estimate(output, inputs), targets)
 
 
+def build() -> UNet:
+    return UNet(len(PILOT_INPUTS), 1 + len(PILOT_CHOICES), (32, 48, 64, 64, 64, 64))
+
+
 if __name__ == "__main__":
-    train("pilot", lambda: UNet(3, 1, (32, 48, 64, 64, 64, 64)), [(draw, 20_000)], loss, length=3072, batch=8, reuse=2)
+    train("pilot", build, [(draw, 20_000)], loss, length=3072, batch=10, reuse=2)

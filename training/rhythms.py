@@ -12,7 +12,8 @@ from skecg.datasets._noise import shaped_noise
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
 from skecg.dsp._types import Array
-from training.material import FS, log_uniform
+from training.devices import log_uniform
+from training.sources import FS
 
 _BEFORE, _JOIN, _AFTER = int(0.33 * FS), int(0.27 * FS), int(0.5 * FS)
 

@@ -1,11 +1,12 @@
-"""What the default denoiser's two networks are shown, and how their outputs become a signal."""
+"""The default denoiser's two networks: what each is shown, and how its output becomes a signal."""
 
 from typing import Any
 
 import numpy as np
 
 from skecg._models.conditioning import local_scale
-from skecg.dsp._iir import highpass
+from skecg._models.network import load_network
+from skecg.dsp._iir import butterworth, highpass, sos_filter
 from skecg.dsp._running import running_mean
 from skecg.dsp._similar_beats import similar_beat_averages
 from skecg.dsp._types import Array
@@ -14,45 +15,103 @@ MODEL_FS = 360.0
 WANDER_HZ = 0.46
 # Hum below this share of the power does less harm than a notch would.
 LEAST_HUM = 0.002
+
+# A network's first output is added as it is. Each further one says how much to add of one of its "choices", the
+# inputs that stand last: a gain that follows the noise is then one multiplication, and need not be built of ReLUs.
+PILOT_CHOICES = ("slow", "middle", "fast")
+PILOT_INPUTS = ("wander", "present", *PILOT_CHOICES)
+REFINER_CHOICES = (
+    "removed_slow",
+    "removed_middle",
+    "removed_fast",
+    "to_average",
+    "to_raw_average",
+    "to_raw_average_fast",
+    "to_near_average",
+)
+REFINER_INPUTS = ("pilot", "wander", "present", "spread", "support", "noise_level", *REFINER_CHOICES)
+
+# Motion noise lies mostly below the first edge, and only QRS complexes reach above the second.
+_SLOW, _FAST = butterworth(2, 4.0, MODEL_FS, highpass=False), butterworth(2, 22.0, MODEL_FS, highpass=True)
 # Differences from the pilot are small; this brings them to the size of the other inputs.
 _GAIN = 4.0
+# So many similar beats give half of the full "support".
+_HALF_SUPPORT = 4.0
 
 
-def pilot_inputs(x: Array) -> tuple[Array, Array]:
-    """Inputs of shape (n_times, 3) for the first network, and the scale that they were divided by.
-
-    They are the signal above the wander band, the top of that band (which holds what the high-pass got wrong at
-    the ends), and ones that mark where the record is.
-    """
-    x = x - x[0]
-    above = highpass(x, MODEL_FS, WANDER_HZ, 8)
-    scale = local_scale(above, MODEL_FS, 1e-7)
-    inputs = np.ones((len(x), 3), dtype=np.float32)
-    inputs[:, 0] = above / scale
-    inputs[:, 1] = np.arcsinh((highpass(x - above, MODEL_FS, 0.2) / scale).astype(np.float32) * 4) / 2
-    return inputs, scale
-
-
-def pilot_estimate(output: Any, inputs: Any) -> Any:
-    """The first network predicts a correction. Arrays or tensors."""
-    return inputs[..., 0] + output[..., 0]
-
-
-def refiner_inputs(inputs: Array, scale: Array, pilot: Array, peaks: Array) -> Array:
-    """Inputs of shape (n_times, 11) for the second network: the first one's, its result, and what other beats show."""
-    removed = inputs[:, 0] - pilot
-    power = np.abs(running_mean((removed * scale) ** 2, round(0.2 * MODEL_FS))) + (0.02 * scale) ** 2
-    usual = 1 / running_mean(1 / power, round(15 * MODEL_FS))
-    trust = 2 * usual / (power + usual)  # quiet stretches count for more
-    averages = similar_beat_averages(pilot * scale, inputs[:, 0] * scale, trust, peaks, MODEL_FS)
-    out = np.empty((len(pilot), 11), dtype=np.float32)
-    out[:, :3], out[:, 3], out[:, 4] = inputs, pilot, _GAIN * removed
-    out[:, 5:9] = (averages[:4] * (_GAIN / scale)).T
-    out[:, 9] = averages[4] / (averages[4] + 4)
-    out[:, 10] = np.log((usual / scale**2).astype(np.float32)) / 4 + 1
+def _table(names: tuple[str, ...], **columns: Any) -> Array:
+    out = np.empty((len(columns["wander"]), len(names)), dtype=np.float32)
+    for index, name in enumerate(names):
+        out[:, index] = columns[name]
     return out
 
 
+def _bands(x: Array) -> tuple[Array, Array, Array]:
+    slow, fast = sos_filter(_SLOW, x), sos_filter(_FAST, x)
+    return slow, x - slow - fast, fast
+
+
+def _correction(output: Any, inputs: Any) -> Any:
+    return output[..., 0] + (output[..., 1:] * inputs[..., 1 - output.shape[-1] :]).sum(-1)
+
+
+def pilot_estimate(output: Any, inputs: Any) -> Any:
+    """The first network corrects the sum of the bands. Arrays or tensors."""
+    return inputs[..., -len(PILOT_CHOICES) :].sum(-1) + _correction(output, inputs)
+
+
 def refined_estimate(output: Any, inputs: Any) -> Any:
-    """The second network says how far to move from the pilot towards the input and each average, and adds the rest."""
-    return inputs[..., 3] + (output[..., 0] + (output[..., 1:] * inputs[..., 4:8]).sum(-1)) / _GAIN
+    """The second network corrects the pilot. Arrays or tensors."""
+    return inputs[..., REFINER_INPUTS.index("pilot")] + _correction(output, inputs) / _GAIN
+
+
+class NoisyLead:
+    """One gap-free lead without hum at ``MODEL_FS``, on its way through the networks, which see it over ``scale``."""
+
+    def __init__(self, x: Array) -> None:
+        x = x - x[0]
+        self.above = highpass(x, MODEL_FS, WANDER_HZ, 8)
+        self.scale = local_scale(self.above, MODEL_FS, 1e-7)
+        # The top of the wander band holds what the high-pass got wrong at the ends.
+        top = (highpass(x - self.above, MODEL_FS, 0.2) / self.scale).astype(np.float32)
+        self._wander = np.arcsinh(4 * top) / 2
+
+    def pilot_inputs(self) -> Array:
+        """Shape (n_times, n_inputs). "present" tells the record from the zeros beyond its ends."""
+        slow, middle, fast = _bands(self.above / self.scale)
+        return _table(PILOT_INPUTS, wander=self._wander, present=1, slow=slow, middle=middle, fast=fast)
+
+    def refiner_inputs(self, peaks: Array) -> Array:
+        """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show."""
+        inputs, scale = self.pilot_inputs(), self.scale
+        pilot = pilot_estimate(load_network("pilot")(inputs), inputs)
+        removed = self.above - pilot * scale
+        power = np.abs(running_mean(removed**2, round(0.2 * MODEL_FS))) + (0.02 * scale) ** 2
+        usual_power = 1 / running_mean(1 / power, round(15 * MODEL_FS))
+        trust = 2 * usual_power / (power + usual_power)  # quiet stretches count for more
+        *differences, weight = similar_beat_averages(pilot * scale, self.above, trust, peaks, MODEL_FS)
+        gain = _GAIN / scale
+        to_average, to_raw_average, to_near_average, spread = (difference * gain for difference in differences)
+        slow, middle, fast = _bands(removed * gain)
+        noise_share = (usual_power / scale**2).astype(np.float32)
+        return _table(
+            REFINER_INPUTS,
+            pilot=pilot,
+            wander=self._wander,
+            present=1,
+            spread=spread,
+            support=weight / (weight + _HALF_SUPPORT),
+            noise_level=1 + np.log(noise_share) / 4,
+            removed_slow=slow,
+            removed_middle=middle,
+            removed_fast=fast,
+            to_average=to_average,
+            to_raw_average=to_raw_average,
+            to_raw_average_fast=sos_filter(_FAST, to_raw_average),
+            to_near_average=to_near_average,
+        )
+
+    def refined(self, peaks: Array) -> Array:
+        """The estimate of the ECG, in the lead's own units."""
+        inputs = self.refiner_inputs(peaks)
+        return refined_estimate(load_network("refiner")(inputs), inputs) * self.scale

@@ -15,12 +15,14 @@ _NOTHING = np.empty(0, dtype=np.float32)
 _BLOCK = 1 << 15
 
 
-class _Layer:
+class Layer:
+    """A convolution between flat, guarded buffers, from a ``weight`` of shape (n_out, n_in, taps)."""
+
     def __init__(self, weight: Array, bias: Array) -> None:
-        n_out, self.n_in, self.taps = weight.shape
-        spare = -n_out % TILE_CHANNELS
-        self.n_out, self.width = n_out, n_out + spare
-        matrix = np.pad(np.vstack([bias, weight.T.reshape(-1, n_out)]), ((0, 0), (0, spare)))
+        self.n_out, self.n_in, self.taps = weight.shape
+        self.width = self.n_out + -self.n_out % TILE_CHANNELS
+        matrix = np.zeros((1 + self.taps * self.n_in, self.width), dtype=np.float32)
+        matrix[0, : self.n_out], matrix[1:, : self.n_out] = bias, weight.T.reshape(-1, self.n_out)
         grouped = matrix.reshape(len(matrix), -1, TILE_CHANNELS).transpose(1, 0, 2)
         # On a cache line's edge, so that no load of sixteen weights spans two lines.
         room = np.empty(grouped.size + TILE_CHANNELS, dtype=np.float32)
@@ -39,7 +41,7 @@ class Network:
 
     def __init__(self, arrays: Mapping[str, Array]) -> None:
         names = [key.removesuffix(".weight") for key in arrays if key.endswith(".weight")]
-        self._layers = {name: _Layer(arrays[f"{name}.weight"], arrays[f"{name}.bias"]) for name in names}
+        self._layers = {name: Layer(arrays[f"{name}.weight"], arrays[f"{name}.bias"]) for name in names}
         self._depth = sum(name.startswith("down.") for name in names)
         self._stride = self._layers["stem"].taps // 3
         self.grid = self._stride << self._depth
