@@ -40,10 +40,10 @@ def _apply(job: Callable[..., Any], x: Any, fs: float | None, n_jobs: int | None
     return [results[0] for results in Parallel(n_jobs=n_jobs)(delayed(task)() for task in tasks)]
 
 
-def _clean(x: Any, fs: float) -> Any:
+def _clean(x: Any, fs: float, band: str) -> Any:
     from skecg.denoising import AutoDenoiser
 
-    return AutoDenoiser(fs=fs).transform(x)
+    return AutoDenoiser(fs=fs, band=band).transform(x)
 
 
 def _find_beats(x: Any, fs: float) -> Any:
@@ -82,20 +82,27 @@ def _analyze(x: Any, fs: float, peaks: Any = None, *, lead: int | str | None) ->
 
 
 @overload
-def clean(x: _Mirrored, fs: float | None = None, *, n_jobs: int | None = None) -> _Mirrored: ...
+def clean(
+    x: _Mirrored, fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None
+) -> _Mirrored: ...
 @overload
-def clean(x: np.ndarray | Sequence[float], fs: float | None = None, *, n_jobs: int | None = None) -> Array: ...
+def clean(
+    x: np.ndarray | Sequence[float], fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None
+) -> Array: ...
 @overload
-def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any: ...
-def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
+def clean(x: Any, fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None) -> Any: ...
+def clean(x: Any, fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None) -> Any:
     """Remove wander, hum, muscle and motion noise with :class:`~skecg.denoising.AutoDenoiser`.
 
     Parameters
     ----------
     x : array, Series, Record or list of them
-        Time is the last axis, and a row of a 2-D array is a record. NaN marks a gap.
+        Time is the last axis, and a row of a 2-D array is a record. NaN marks a gap. The leads of a record are
+        denoised together.
     fs : float
         Sampling rate in Hz; a Record brings its own.
+    band : {"monitoring", "diagnostic"}
+        Keep what lies above 0.5 Hz, or, for ST levels, above 0.05 Hz.
     n_jobs : int, optional
         Records of a batch to process at once, through joblib.
 
@@ -112,7 +119,7 @@ def clean(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
     >>> skecg.metrics.snr(truth, skecg.clean(noisy)) > 12
     True
     """
-    result = _apply(_clean, x, fs, n_jobs)
+    result = _apply(partial(_clean, band=band), x, fs, n_jobs)
     return as_signals(x).mirror(result) if isinstance(result, list) and hasattr(x, "shape") and x.ndim > 1 else result
 
 

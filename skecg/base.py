@@ -1,7 +1,6 @@
 """The contract that every estimator keeps; see docs/conventions.md."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,6 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._core.checks import check_fs
-from skecg._core.memory import Memory
 from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
 from skecg._core.space import Space
 from skecg.dsp._blocks import thread_map
@@ -34,6 +32,16 @@ class BaseECGEstimator(BaseEstimator):
     _learns = True
     # Settings that a search tries right after the user's own.
     _worth_trying: tuple[tuple[str, Any], ...] = ()
+    # Parameters that came after the first release, with the value that stands for their absence.
+    _added: tuple[tuple[str, Any], ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Without them an estimator hashes as it did, so that a stored study still knows it.
+        absent = [name for name, value in self._added if repr(getattr(self, name)) == repr(value)]
+        return {name: value for name, value in super().__getstate__().items() if name not in absent}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(dict(self._added) | state)
 
     def search_space(self) -> Space:
         """The parameters worth tuning, each a :class:`~skecg.tuning.Range` or :class:`~skecg.tuning.Choice`."""
@@ -112,15 +120,12 @@ class BaseDenoiser(_SignalTransformer):
 
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
-        return self._each_lead(self._begin_use(X), lambda record, lead, _: self._transform_lead(record, lead))
-
-    def _each_lead(self, signals: Signals, denoise: Callable[[Array, int, Memory], Array]) -> Any:
-        pairs = zip(signals.records, signals.memories())
-        jobs = [(record, lead, memory) for record, memory in pairs for lead in range(len(record))]
-        if sum(job[0].shape[1] for job in jobs) < _THREADED_SAMPLES * len(jobs):
-            leads = [denoise(*job) for job in jobs]
+        signals = self._begin_use(X)
+        jobs = [(record, lead) for record in signals.records for lead in range(len(record))]
+        if sum(record.shape[1] for record, _ in jobs) < _THREADED_SAMPLES * len(jobs):
+            leads = [self._transform_lead(*job) for job in jobs]
         else:
-            leads = thread_map(lambda job: denoise(*job), jobs)
+            leads = thread_map(lambda job: self._transform_lead(*job), jobs)
         done = iter(leads)
         return signals.mirror(
             [next(done)[None] if len(r) == 1 else np.stack([next(done) for _ in r]) for r in signals.records]

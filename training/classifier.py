@@ -18,9 +18,9 @@ from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
 from skecg.dsp._running import running_mean, span_mask
 from skecg.dsp._types import Array
-from training.material import FS, Material
+from training.material import Material
 from training.rhythms import spliced
-from training.sources import CHECKPOINTS
+from training.sources import CHECKPOINTS, FS
 
 _FACTS = ["record", "kind", "label", "fibrillation"]
 _PIECE_BEATS = 400

@@ -12,8 +12,10 @@ from skecg._models.delineator import DELINEATOR_FS
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._running import span_mask
+from training.devices import Device, log_uniform
 from training.loop import Example, train
-from training.material import FS, WAVE_CODES, Material, Strip, log_uniform
+from training.material import Material, Strip
+from training.sources import FS, WAVE_CODES
 from training.unet import UNet
 
 
@@ -22,8 +24,8 @@ def _fibrillating(material: Material, stretch: float) -> tuple[str, Strip]:
     while True:
         database = material.rng.choice(["ludb", "mitdb", "simulated"], p=[0.45, 0.45, 0.1])
         strip = material.strip(database, 10, stretch, mix=0.3)
-        marked = np.any((strip.fibrillation[:, 0] < 1) & (strip.fibrillation[:, 1] > 9))
-        if marked or (database == "ludb" and len(strip.waves) and WAVE_CODES["p"] not in strip.waves[:, 0]):
+        marked = np.any((strip.marks.fibrillation[:, 0] < 1) & (strip.marks.fibrillation[:, 1] > 9))
+        if marked or (database == "ludb" and len(strip.marks.waves) and WAVE_CODES["p"] not in strip.marks.waves[:, 0]):
             return database, strip
 
 
@@ -50,7 +52,7 @@ def draw(material: Material, denoised: bool = False) -> Example:
     elif rng.random() < 0.5:
         x += highpass(x, FS, 0.5).std() * material.noise(len(x)) * 10 ** (-rng.triangular(3, 25, 35) / 20)
     if rng.random() < 0.12:
-        (x,) = material.device(x, rate=rng.choice([64, 100, 128, 130, 200]))
+        x = Device(rate=rng.choice([64, 100, 128, 130, 200]))(x)
     elif rng.random() < 0.1:
         x = lowpass(x, FS, rng.uniform(30, 70))
 
@@ -62,17 +64,17 @@ def draw(material: Material, denoised: bool = False) -> Example:
 
     allowed = np.ones((len(t), 4))
     if database == "mitdb":
-        distance = np.abs(t[:, None] - np.append(strip.beats, 1e9)).min(axis=1)
+        distance = np.abs(t[:, None] - np.append(strip.marks.beats, 1e9)).min(axis=1)
         allowed[distance < 0.012] = [0, 0, 1, 0]
         allowed[distance > 0.16, 2] = 0
-        allowed[inside(strip.fibrillation), 1] = 0
+        allowed[inside(strip.marks.fibrillation), 1] = 0
     else:
-        waves = strip.waves[~np.isnan(strip.waves).any(axis=1)]
+        waves = strip.marks.waves[~np.isnan(strip.marks.waves).any(axis=1)]
         classes = np.zeros(len(t), dtype=int)
         for code in (3, 1, 2):
             classes[inside(waves[waves[:, 0] == code, 1:])] = code
         allowed = np.eye(4)[classes]
-    allowed[inside(strip.unmarked)] = 1
+    allowed[inside(strip.marks.unmarked)] = 1
     return inputs, allowed
 
 

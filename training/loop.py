@@ -18,7 +18,7 @@ from training.sources import CHECKPOINTS
 from training.unet import UNet, export
 
 Example = tuple[Array, Array]
-Draw = Callable[[Material], Example]
+Draw = Callable[[Material], Example | list[Example]]
 
 
 def _orthogonal(matrices: Array) -> Array:
@@ -72,8 +72,9 @@ def batches(draw: Draw, material: Material, length: int, size: int, reuse: int =
     rng, pool = material.rng, []
     while True:
         while len(pool) < 60 * size:
-            example = draw(material)
-            pool += [crop for _ in range(reuse) for crop in crops(example, length, rng)]
+            drawn = draw(material)
+            for example in (drawn if isinstance(drawn, list) else [drawn]) * reuse:
+                pool += crops(example, length, rng)
         chosen = [pool.pop(rng.integers(len(pool))) for _ in range(size)]
         yield tuple(torch.from_numpy(np.stack(part)) for part in zip(*chosen))
 

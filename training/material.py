@@ -12,7 +12,7 @@ from skecg.dsp._running import span_mask
 from skecg.dsp._types import Array
 from training.devices import log_uniform
 from training.noises import Noises, pick
-from training.sources import FS, HARVEST, Marks, annotated_sources
+from training.sources import FS, HARVEST, Marks, Source, annotated_sources
 
 
 @dataclass(frozen=True)
@@ -65,21 +65,37 @@ class Material:
     ) -> Strip:
         """Up to ``seconds`` of ECG slowed by ``stretch``; with chance ``mix`` another lead is blended in."""
         rng = self.rng
-        source = self.sources[database][rng.integers(len(self.sources[database]))]
-        n_leads, length = source.signal.shape
+        source, start, leads = self._excerpt(database, seconds / stretch)
         if lead is None:
-            lead = int(rng.random() < 0.3) if database == "mitdb" else rng.integers(n_leads)
-        count = min(length, int(seconds / stretch * source.fs) + 2)
+            lead = int(rng.random() < 0.3) if database == "mitdb" else rng.integers(len(leads))
+        x, marks = leads[lead].astype(np.float64), source.marks[lead]
+        if len(leads) > 1 and rng.random() < mix:
+            other = (lead + rng.integers(1, len(leads))) % len(leads)
+            x += rng.normal(0, 0.5) * leads[other]
+            marks = replace(marks, noisy=np.vstack([marks.noisy, source.marks[other].noisy]))
+        return self._slowed(x, marks, source, start, seconds, stretch)
+
+    def leads(self, database: str, seconds: float, stretch: float) -> list[Strip]:
+        """Every lead of a stretch that has little noise of its own."""
+        while True:
+            source, start, leads = self._excerpt(database, seconds / stretch)
+            strips = [self._slowed(*pair, source, start, seconds, stretch) for pair in zip(leads, source.marks)]
+            if np.mean([strip.inside(strip.marks.noisy) for strip in strips]) < 0.2 and np.ptp(leads, axis=1).all():
+                return strips
+
+    def _excerpt(self, database: str, seconds: float) -> tuple[Source, int, Array]:
+        rng = self.rng
+        source = self.sources[database][rng.integers(len(self.sources[database]))]
+        length = source.signal.shape[1]
+        count = min(length, int(seconds * source.fs) + 2)
         start = rng.integers(length - count + 1)
         if len(source.rare) and rng.random() < (0.7 if database == "vfdb" else 0.15):
             centre = rng.uniform(*source.rare[rng.integers(len(source.rare))]) * source.fs
             start = int(np.clip(centre - rng.uniform(0.2, 0.8) * count, 0, length - count))
-        leads = source.signal[:, start : start + count]
-        x, marks = leads[lead].astype(np.float64), source.marks[lead]
-        if n_leads > 1 and rng.random() < mix:
-            other = (lead + rng.integers(1, n_leads)) % n_leads
-            x += rng.normal(0, 0.5) * leads[other]
-            marks = replace(marks, noisy=np.vstack([marks.noisy, source.marks[other].noisy]))
+        return source, start, source.signal[:, start : start + count]
+
+    @staticmethod
+    def _slowed(x: Array, marks: Marks, source: Source, start: int, seconds: float, stretch: float) -> Strip:
         x = resample(x, source.fs / stretch, FS, lobes=8)[: int(seconds * FS)]
         marks = marks.moved(lambda times: (times - start / source.fs) * stretch)
         end = len(x) / FS + 1

@@ -10,7 +10,7 @@ from skecg.dsp._types import Array
 from training.devices import log_uniform
 from training.sources import FS
 
-_KINDS = {
+KINDS = {
     "em": 0.17,
     "ma": 0.14,
     "bw": 0.055,
@@ -55,7 +55,7 @@ class Noises:
 
     def __call__(self, n: int, kind: str | None = None) -> Array:
         rng = self.rng
-        kind = kind or pick(rng, _KINDS)
+        kind = kind or pick(rng, KINDS)
         if kind == "recorded":
             x = sum(self.real(k, n) * log_uniform(rng, 0.6, 1.6) for k in self._recorded)
         elif kind == "any":

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from skecg._models.denoiser import REFINER_CHOICES, REFINER_INPUTS, NoisyLead, refined_estimate
 from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
-from skecg.dsp._beats import main_deflections
+from skecg.dsp._marks import beat_marks
 from training.loop import Example, train
 from training.material import Material
 from training.pilot import decibel_loss, noisy_and_clean
@@ -18,7 +18,7 @@ def draw(material: Material) -> Example:
     noisy, clean, weight = noisy_and_clean(material, material.rng.choice([26, 30, 43]))
     rough = (likely_beats(beat_chance(noisy, FS, scout())) * (FS / DETECTOR_FS)).astype(np.int64)
     lead = NoisyLead(noisy)
-    inputs = lead.refiner_inputs(np.unique(main_deflections(noisy, rough, FS)))
+    inputs = lead.refiner_inputs(np.unique(beat_marks(noisy, rough, FS)))
     return inputs, np.column_stack([clean / lead.scale, weight])
 
 

@@ -1,4 +1,4 @@
-"""The default denoiser's two networks: what each is shown, and how its output becomes a signal."""
+"""The default denoiser's networks for one lead: what each is shown, and how its output becomes a signal."""
 
 from typing import Any
 
@@ -34,35 +34,38 @@ REFINER_INPUTS = ("pilot", "wander", "present", "spread", "support", "noise_leve
 # Motion noise lies mostly below the first edge, and only QRS complexes reach above the second.
 _SLOW, _FAST = butterworth(2, 4.0, MODEL_FS, highpass=False), butterworth(2, 22.0, MODEL_FS, highpass=True)
 # Differences from the pilot are small; this brings them to the size of the other inputs.
-_GAIN = 4.0
+GAIN = 4.0
 # So many similar beats give half of the full "support".
 _HALF_SUPPORT = 4.0
 
 
-def _table(names: tuple[str, ...], **columns: Any) -> Array:
-    out = np.empty((len(columns["wander"]), len(names)), dtype=np.float32)
+def input_table(names: tuple[str, ...], **columns: Any) -> Array:
+    """The columns, in the order of ``names``."""
+    out = np.empty((max(map(np.size, columns.values())), len(names)), dtype=np.float32)
     for index, name in enumerate(names):
         out[:, index] = columns[name]
     return out
 
 
-def _bands(x: Array) -> tuple[Array, Array, Array]:
+def bands(x: Array) -> tuple[Array, Array, Array]:
+    """Slow, middle and fast parts that add up to ``x``."""
     slow, fast = sos_filter(_SLOW, x), sos_filter(_FAST, x)
     return slow, x - slow - fast, fast
 
 
-def _correction(output: Any, inputs: Any) -> Any:
+def correction(output: Any, inputs: Any) -> Any:
+    """The first output, and the others times the choices."""
     return output[..., 0] + (output[..., 1:] * inputs[..., 1 - output.shape[-1] :]).sum(-1)
 
 
 def pilot_estimate(output: Any, inputs: Any) -> Any:
     """The first network corrects the sum of the bands. Arrays or tensors."""
-    return inputs[..., -len(PILOT_CHOICES) :].sum(-1) + _correction(output, inputs)
+    return inputs[..., -len(PILOT_CHOICES) :].sum(-1) + correction(output, inputs)
 
 
 def refined_estimate(output: Any, inputs: Any) -> Any:
     """The second network corrects the pilot. Arrays or tensors."""
-    return inputs[..., REFINER_INPUTS.index("pilot")] + _correction(output, inputs) / _GAIN
+    return inputs[..., REFINER_INPUTS.index("pilot")] + correction(output, inputs) / GAIN
 
 
 class NoisyLead:
@@ -78,8 +81,8 @@ class NoisyLead:
 
     def pilot_inputs(self) -> Array:
         """Shape (n_times, n_inputs). "present" tells the record from the zeros beyond its ends."""
-        slow, middle, fast = _bands(self.above / self.scale)
-        return _table(PILOT_INPUTS, wander=self._wander, present=1, slow=slow, middle=middle, fast=fast)
+        slow, middle, fast = bands(self.above / self.scale)
+        return input_table(PILOT_INPUTS, wander=self._wander, present=1, slow=slow, middle=middle, fast=fast)
 
     def refiner_inputs(self, peaks: Array) -> Array:
         """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show."""
@@ -90,11 +93,11 @@ class NoisyLead:
         usual_power = 1 / running_mean(1 / power, round(15 * MODEL_FS))
         trust = 2 * usual_power / (power + usual_power)  # quiet stretches count for more
         *differences, weight = similar_beat_averages(pilot * scale, self.above, trust, peaks, MODEL_FS)
-        gain = _GAIN / scale
+        gain = GAIN / scale
         to_average, to_raw_average, to_near_average, spread = (difference * gain for difference in differences)
-        slow, middle, fast = _bands(removed * gain)
+        slow, middle, fast = bands(removed * gain)
         noise_share = (usual_power / scale**2).astype(np.float32)
-        return _table(
+        return input_table(
             REFINER_INPUTS,
             pilot=pilot,
             wander=self._wander,

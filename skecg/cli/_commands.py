@@ -19,7 +19,7 @@ from skecg.cli._inputs import find_beats_files, find_recordings, wfdb_name
 from skecg.cli._output import complain, explain, say
 
 _READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable", "start", "stop")
-_LATER_OPTIONS = {"episodes": False, "lead": None}
+_LATER_OPTIONS = {"band": "monitoring", "episodes": False, "lead": None}
 _TABLE = "summary.csv"
 
 
@@ -34,8 +34,8 @@ def _info(record: Record, output: None) -> dict[str, Any]:
     return facts | {"duration_s": record.duration, "missing": int(np.isnan(record.signal).sum())}
 
 
-def _clean(pipeline: Any, record: Record, output: Path) -> dict[str, Any]:
-    io.write(output, skecg.clean(record) if pipeline is None else pipeline.transform(record), overwrite=True)
+def _clean(pipeline: Any, band: str, record: Record, output: Path) -> dict[str, Any]:
+    io.write(output, skecg.clean(record, band=band) if pipeline is None else pipeline.transform(record), overwrite=True)
     return {}
 
 
@@ -65,7 +65,7 @@ def _plan(options: Namespace) -> tuple[Job, Callable[[str], str] | None]:
     """The job for each file, and its output's name from the input's stem."""
     wfdb = getattr(options, "format", None) == "wfdb"
     if options.command == "clean":
-        job = partial(_clean, options.pipeline and _denoising_pipeline(options.pipeline))
+        job = partial(_clean, options.pipeline and _denoising_pipeline(options.pipeline), options.band)
         return job, lambda stem: f"{wfdb_name(stem)}_clean.hea" if wfdb else f"{stem}.clean.{options.format}"
     if options.command == "beats":
         if options.episodes and options.format == "csv":

@@ -87,7 +87,14 @@ def _parser() -> argparse.ArgumentParser:
 
     clean, beats, tune, demo = (commands[name].add_argument for name in ("clean", "beats", "tune", "demo"))
     clean("--format", choices=["csv", "edf", "wfdb", "npz", "npy"], default="csv", help="default: csv")
-    clean("--pipeline", type=Path, metavar="FILE", help="apply a saved pipeline in place of the default denoiser")
+    method = commands["clean"].add_mutually_exclusive_group().add_argument
+    method(
+        "--band",
+        choices=["monitoring", "diagnostic"],
+        default="monitoring",
+        help="keep what lies above 0.5 Hz (the default) or, for ST levels, above 0.05 Hz",
+    )
+    method("--pipeline", type=Path, metavar="FILE", help="apply a saved pipeline in place of the default denoiser")
     beats("--format", choices=["csv", "wfdb", "edf"], default="csv", help="default: csv")
     beats("--labels", action="store_true", help="also give each beat's class: N, S, V, F or Q")
     beats("--episodes", action="store_true", help="also give classes and rhythm episodes, in WFDB or EDF+")

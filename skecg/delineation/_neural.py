@@ -7,8 +7,8 @@ from skecg._models.delineator import DELINEATOR_FS, onsets_and_offsets
 from skecg.delineation._base import BaseDelineator, values_at
 from skecg.detection._tables import Beats
 from skecg.detection._views import lead_without_hum, standard_pieces
-from skecg.dsp._beats import main_deflections
 from skecg.dsp._iir import lowpass
+from skecg.dsp._marks import beat_marks
 from skecg.dsp._types import Array
 from skecg.dsp._waves import extremes
 
@@ -27,7 +27,7 @@ def wave_points(beats: Beats) -> Array:
     p_on, p_peak, p_off, qrs_on, q_peak, r_peak, s_peak, qrs_off, t_on, t_peak, t_off = points.T
     x = beats.once(lead_without_hum)
     # The beats of several leads are timed by one of them, and this one's deflection may lie some way off.
-    r_peak[:] = beats.peaks if len(beats.record) == 1 else main_deflections(x, beats.peaks, beats.fs)
+    r_peak[:] = beats.peaks if len(beats.record) == 1 else beat_marks(x, beats.peaks, beats.fs)
     np.minimum(qrs_on, r_peak, out=qrs_on)
     np.maximum(qrs_off, r_peak, out=qrs_off)
     p_off[p_off > qrs_on], t_on[t_on < qrs_off] = qrs_on[p_off > qrs_on], qrs_off[t_on < qrs_off]

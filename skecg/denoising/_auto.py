@@ -1,59 +1,39 @@
 """The default denoiser."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from skecg._core.checks import check_number
+from skecg._core.checks import check_choice, check_number
 from skecg._core.memory import Memory
 from skecg._core.signals import replace_segments
 from skecg._core.space import Range, Space
-from skecg._models.denoiser import (
-    LEAST_HUM,
-    MODEL_FS,
-    WANDER_HZ,
-    pilot_estimate,
-    pilot_inputs,
-    refined_estimate,
-    refiner_inputs,
-)
-from skecg._models.network import load_network
+from skecg._models.denoiser import LEAST_HUM, WANDER_HZ
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
+from skecg.denoising._learned import combined_noise, consistent_noise, lead_noise
 from skecg.detection import NeuralDetector
-from skecg.dsp._blocks import fill_in_blocks
+from skecg.detection._neural import default_hearts
+from skecg.dsp._blocks import thread_map
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
-from skecg.dsp._resample import resample
-from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._types import Array
 
-_BLOCK_SECONDS = 960
-# Similar beats lie up to 30 s away, and the high-pass and both networks add to that.
-_MARGIN_SECONDS = 64
-# Blocks start on a whole second, for the running scale, and on a whole cell of the networks.
-_GRID = math.lcm(int(MODEL_FS), 128)
 _SURVEY_PIECES, _SURVEY_SECONDS = 12, 30
 _MUSCLE_HZ = 10.0
-
-
-def _heartbeat_evidence(peaks: Array, length: int) -> Array:
-    """At each sample, 1 where the surrounding 13 s hold 26 beats a minute or more, falling to 0 at 16.
-
-    With no heartbeat to go on, the networks would carve beats out of noise, and flatten ventricular fibrillation.
-    """
-    size = int(MODEL_FS)
-    rate = 60 * running_mean(np.bincount(peaks // size, minlength=-(-length // size)), 6)
-    return spread_blocks(np.clip((rate - 16) / 10, 0, 1), size, length)
+# Cut-off and order of each band's zero-phase high-pass. The diagnostic one is 3 dB down at 0.05 Hz.
+_HIGH_PASSES = {"monitoring": (WANDER_HZ, 8), "diagnostic": (0.04, 2)}
+# The network that combines leads learned from up to twelve; more would let its regressions fit the noise.
+_MOST_COMBINED = 16
 
 
 class AutoDenoiser(BaseDenoiser):
     """Removes wander, mains hum, muscle and motion noise in any mix; it is what :func:`skecg.clean` runs.
 
     Hum is notched where it is found, and what lies below 0.5 Hz is removed. One network then makes a first estimate.
-    A second refines it with averages of the similar beats within 30 s. Where there is no heartbeat for some 10 s, the
-    networks' correction is left out, so noise stays noise. Each lead is judged anew along time, so
+    A second refines it with averages of the similar beats within 30 s. The leads of one record share their beats, a
+    third network lets each correct the others, and leads that add up still do afterwards. Where there is no heartbeat
+    for some 10 s, the networks' correction is left out, so noise stays noise. Each record is judged anew along time, so
     ``transform`` needs no ``fit``; ``fit`` reports the noise. It is made for human ECG; see docs/models.md.
 
     Parameters
@@ -63,12 +43,15 @@ class AutoDenoiser(BaseDenoiser):
     strength : float
         Share of the networks' correction to apply. At 0 only hum and wander go. The networks are slightly too sure
         of themselves on new patients, and the default did best on those set aside for validation.
+    band : {"monitoring", "diagnostic"}
+        The diagnostic band reaches down to 0.05 Hz and passes the pulse test of IEC 60601-2-25, so it suits ST
+        levels. Wander above that edge stays in the signal.
 
     Attributes
     ----------
     noise_levels_ : dict
         RMS, in the units of the signal, of what is removed from up to six minutes spread over the input:
-        ``"mains"``, ``"wander"`` (below 0.5 Hz), ``"motion"`` (to 10 Hz) and ``"muscle"`` (above).
+        ``"mains"``, ``"wander"`` (below the band), ``"motion"`` (to 10 Hz) and ``"muscle"`` (above).
     snr_ : float
         The denoised signal's power over that of all of these, in dB.
     frequency_ : float or None
@@ -85,16 +68,19 @@ class AutoDenoiser(BaseDenoiser):
     """
 
     _learns = False
+    _added = (("band", "monitoring"),)
 
-    def __init__(self, *, fs: float, strength: float = 0.95) -> None:
+    def __init__(self, *, fs: float, strength: float = 0.95, band: str = "monitoring") -> None:
         self.fs = fs
         self.strength = strength
+        self.band = band
 
     def search_space(self) -> Space:
         return {"strength": Range(0.5, 1.25)}
 
     def _check_parameters(self) -> None:
         check_number("strength", self.strength, 0, 2, closed=True)
+        check_choice("band", self.band, _HIGH_PASSES)
         NeuralDetector(fs=self.fs)._check_parameters()
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
@@ -104,7 +90,7 @@ class AutoDenoiser(BaseDenoiser):
         power = np.zeros(5)
         for x in pieces:
             quiet, result = without_hum(x, self.fs, LEAST_HUM), self._denoise(x)
-            above = highpass(quiet, self.fs, WANDER_HZ, 8)
+            above = highpass(quiet, self.fs, *_HIGH_PASSES[self.band])
             slow = lowpass(above - result, self.fs, _MUSCLE_HZ, 4)
             power += np.var([x - quiet, quiet - above, slow, above - result - slow, result], axis=1) / len(pieces)
         self.noise_levels_ = dict(zip(("mains", "wander", "motion", "muscle"), np.sqrt(power).tolist()))
@@ -113,52 +99,44 @@ class AutoDenoiser(BaseDenoiser):
 
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
-        return self._each_lead(self._begin_use(X), self._transform_with)
-
-    def _transform_with(self, record: Array, lead: int, memory: Memory) -> Array:
-        peaks = NeuralDetector(fs=self.fs)._lead_beats(record, lead, memory)
-
-        def denoise(span: slice, x: Array) -> Array:
-            own = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
-            return self._around(memory.hum(lead, span, x, self.fs).removed_from(x, LEAST_HUM), own)
-
-        return replace_segments(denoise, [record[lead]], self.fs)
+        signals = self._begin_use(X)
+        jobs = list(zip(signals.records, signals.memories()))
+        return signals.mirror(thread_map(lambda job: self._denoise_record(*job), jobs))
 
     def _denoise(self, x: Array) -> Array:
-        return self.transform(x)
+        return self._denoise_record(x[None], Memory())[0]
 
-    def _around(self, x: Array, peaks: Array) -> Array:
-        peaks = np.round(peaks * (MODEL_FS / self.fs)).astype(np.int64)
-        if self.fs == MODEL_FS:
-            return self._at_model_rate(x, peaks)
-        seen = resample(x, self.fs, MODEL_FS)
-        unseen = resample(seen, MODEL_FS, self.fs, len(x))
-        np.subtract(x, unseen, out=unseen)
-        result = resample(self._at_model_rate(seen, peaks), MODEL_FS, self.fs, len(x))
-        size = max(2, round(0.01 * self.fs))
+    def _parted(self, record: Array, lead: int, peaks: Array, memory: Memory) -> tuple[Array, Array, Array]:
+        """The lead without wander and hum, the noise in that, and the hum. The last two are zero in gaps."""
+        noise, hum = np.zeros(record.shape[1]), np.zeros(record.shape[1])
 
-        def compute(start: int, stop: int) -> Array:
-            return result[start:stop] + unseen[start:stop] * self._burst_gain(unseen[start:stop], size)
+        def in_band(span: slice, x: Array) -> Array:
+            quiet = memory.hum(lead, span, x, self.fs).removed_from(x, LEAST_HUM)
+            own = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
+            noise[span] = lead_noise(quiet, self.fs, own)
+            if quiet is not x:
+                hum[span] = highpass(x - quiet, self.fs, *_HIGH_PASSES[self.band])
+            return highpass(quiet, self.fs, *_HIGH_PASSES[self.band])
 
-        return fill_in_blocks(np.empty(len(x)), compute, block=1 << 18, margin=64 * size, grid=size)
+        return replace_segments(in_band, [record[lead]], self.fs), noise, hum
 
-    def _burst_gain(self, unseen: Array, size: int) -> Array:
-        """For the band that resampling hid: near 1 in bursts, such as QRS detail and pacing spikes; near 0 in hiss."""
-        power = np.abs(running_mean(block_power(unseen, size), 1))
-        gain = 1 - min(1.0, self.strength) * np.minimum(1, 2.5 * running_quantile(power, 20) / (power + 1e-300)) ** 2
-        return spread_blocks(gain, size, len(unseen))
-
-    def _at_model_rate(self, x: Array, peaks: Array) -> Array:
-        unit = np.ptp(x) or 1.0  # float32 must hold squares of the signal, whatever its units
-
-        def compute(start: int, stop: int) -> Array:
-            inputs, scale = pilot_inputs(x[start:stop] / unit)
-            pilot = pilot_estimate(load_network("pilot")(inputs), inputs)
-            own = np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start
-            inputs = refiner_inputs(inputs, scale, pilot, own)
-            refined = refined_estimate(load_network("refiner")(inputs), inputs)
-            share = self.strength * _heartbeat_evidence(own, stop - start)
-            return (inputs[:, 0] + share * (refined - inputs[:, 0])) * (scale * np.float64(unit))
-
-        block, margin = int(_BLOCK_SECONDS * MODEL_FS), int(_MARGIN_SECONDS * MODEL_FS)
-        return fill_in_blocks(np.empty(len(x)), compute, block=block, margin=margin, grid=_GRID)
+    def _denoise_record(self, record: Array, memory: Memory) -> Array:
+        hearts = default_hearts(record, self.fs, memory)
+        beats = {lead: peaks for leads, peaks in hearts for lead in leads}
+        parts = thread_map(lambda lead: self._parted(record, lead, beats[lead], memory), range(len(record)))
+        if len(record) == 1:
+            kept, noise, _ = parts[0]
+            noise *= self.strength
+            return np.subtract(kept, noise, out=noise).astype(record.dtype, copy=False)[None]
+        kept, noise, hum = (np.array(part, dtype=np.float64) for part in zip(*parts))
+        del parts
+        # What went through unchanged, as gaps and flat pieces do, takes no part and is left alone.
+        live = (noise != 0) | (np.abs(kept - record) > 0)
+        held = np.where(live, kept, 0)
+        for leads, peaks in hearts:
+            for group in np.array_split(leads, -(-len(leads) // _MOST_COMBINED)) if len(leads) > 1 else ():
+                noise[group] = combined_noise(
+                    held[group], noise[group], self.fs, peaks, with_wander=self.band != "monitoring"
+                )
+        noise = consistent_noise(held + hum, live * (self.strength * noise + hum), self.fs)
+        return (kept + live * (hum - noise)).astype(record.dtype, copy=False)

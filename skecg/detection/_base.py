@@ -10,8 +10,8 @@ from skecg._core.memory import Memory
 from skecg._core.signals import segments
 from skecg.base import _SignalTransformer
 from skecg.detection._fusion import fuse_leads
-from skecg.dsp._beats import main_deflections
 from skecg.dsp._blocks import thread_map
+from skecg.dsp._marks import beat_marks
 from skecg.dsp._types import Array
 from skecg.metrics._beats import beat_scores
 
@@ -36,11 +36,9 @@ class BaseDetector(_SignalTransformer):
         The leads of one record are combined into one list.
         """
         signals = self._begin_use(X)
-        pairs = list(zip(signals.records, signals.memories()))
-        jobs = [(record, lead, memory) for record, memory in pairs for lead in range(len(record))]
-        found = iter(thread_map(lambda job: self._lead_beats(*job), jobs))
         fs = self.fs / self._time_scale()
-        return signals.per_record([fuse_leads(record, [next(found) for _ in record], fs) for record in signals.records])
+        found = self._beats_by_lead(signals.records, signals.memories())
+        return signals.per_record([fuse_leads(record, own, fs) for record, own in zip(signals.records, found)])
 
     def transform(self, X: Any) -> Any:
         """A signal like ``X`` that is 1 at each beat, NaN in gaps and 0 elsewhere."""
@@ -71,6 +69,11 @@ class BaseDetector(_SignalTransformer):
         low, high = self.heart_rate_range
         return max(high / 200, low / 55) if high > HUMAN_RATES[1] else min(1.0, high / 100)
 
+    def _beats_by_lead(self, records: list[Array], memories: list[Memory]) -> list[list[Array]]:
+        jobs = [(record, lead, memory) for record, memory in zip(records, memories) for lead in range(len(record))]
+        found = iter(thread_map(lambda job: self._lead_beats(*job), jobs))
+        return [[next(found) for _ in record] for record in records]
+
     def _lead_beats(self, record: Array, index: int, memory: Memory) -> Array:
         key = (type(self).__qualname__, repr(self.get_params()), index)
         return memory.once(key, lambda: self._find_in_lead(record[index], index, memory))
@@ -83,7 +86,7 @@ class BaseDetector(_SignalTransformer):
             only_hum = x is not raw and np.ptp(x) < 1e-3 * np.ptp(raw)
             if len(x) >= _SHORTEST_SECONDS * fs and not only_hum:
                 rough = np.clip(np.round(self._detect(x, fs)).astype(np.int64), 0, len(x) - 1)
-                found.append(span.start + main_deflections(x, rough, fs))
+                found.append(span.start + beat_marks(x, rough, fs))
         peaks = np.unique(np.concatenate(found))
         peaks = peaks[np.diff(peaks, prepend=-np.inf) > 0.1 * fs]
         return peaks[~np.isnan(lead[peaks])]

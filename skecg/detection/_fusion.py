@@ -1,5 +1,7 @@
 """One list of beats from several leads, by a vote weighted with each lead's local quality."""
 
+from itertools import chain
+
 import numpy as np
 
 from skecg.dsp._beats import neighbour_likeness
@@ -62,3 +64,29 @@ def best_lead(record: Array, peaks: Array, fs: float) -> int:
     some = peaks[:: 1 + len(peaks) // 2000]
     misfit = np.array([1.02 - neighbour_likeness(lead, some, fs).mean() for lead in record])
     return int(np.argmax(misfit <= 2 * misfit.min()))
+
+
+def related_leads(found: list[Array], fs: float) -> list[list[int]]:
+    """Groups of leads whose beats coincide. A lead without beats is alone, and so is another heart's."""
+    groups: list[list[int]] = []
+    for lead, peaks in enumerate(found):
+        joined = [group for group in groups if any(_coincide(peaks, found[other], fs) for other in group)]
+        groups = [group for group in groups if group not in joined] + [sorted([lead, *chain(*joined)])]
+    return groups
+
+
+def _coincide(first: Array, second: Array, fs: float) -> bool:
+    few, many = sorted((first, second), key=len)
+    if len(few) < 3:
+        return False
+    # One heart's beats keep the same small lag between two leads; two hearts at one rate drift or lie far apart.
+    lags = _lags(few, many) / fs
+    usual = np.median(lags)
+    return bool(abs(usual) < _SAME_BEAT_SECONDS and np.mean(np.abs(lags - usual) < 0.04) > 0.5)
+
+
+def _lags(peaks: Array, others: Array) -> Array:
+    """From each of ``peaks`` to the nearest of ``others``."""
+    after = np.searchsorted(others, peaks)
+    back, ahead = others.take([after - 1, after], mode="clip") - peaks
+    return np.where(np.abs(back) <= np.abs(ahead), back, ahead)

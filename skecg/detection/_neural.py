@@ -6,6 +6,7 @@ from skecg._core.signals import Signals
 from skecg._core.space import Range, Space
 from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
 from skecg.detection._base import HUMAN_RATES, BaseDetector
+from skecg.detection._fusion import fuse_leads, related_leads
 from skecg.dsp._types import Array
 
 
@@ -54,3 +55,14 @@ def default_beats(record: Array, fs: float, memory: Memory) -> Array:
     if memory.given:
         return memory.given.peaks
     return memory.once("beats", lambda: NeuralDetector(fs=fs).predict(Signals([record], True, list, [memory])))
+
+
+def default_hearts(record: Array, fs: float, memory: Memory) -> list[tuple[list[int], Array]]:
+    """The leads of ``record`` in groups that show the same heart, each with its beats; usually there is one group."""
+    if memory.given:
+        return [(list(range(len(record))), memory.given.peaks)]
+    (found,) = NeuralDetector(fs=fs)._beats_by_lead([record], [memory])
+    groups = related_leads(found, fs)
+    if len(groups) == 1:
+        return [(groups[0], default_beats(record, fs, memory))]
+    return [(leads, fuse_leads(record[leads], [found[lead] for lead in leads], fs)) for leads in groups]

@@ -50,47 +50,6 @@ def find_maxima(x: Array, least: float, distance: float) -> Array:
     return out[: _local_maxima(kernel_ready(x), float(least), spacing, out)]
 
 
-@kernel
-def _deflections(x: Array, peaks: Array, reach: int, smooth: int, local: Array, heights: Array, places: Array) -> None:
-    """The highest peak (column 0) and deepest trough (column 1) near each beat, against the signal on its flanks."""
-    last = len(x) - 1
-    for b in range(len(peaks)):
-        base = 0.0
-        for k in range(reach, 2 * reach):
-            base += x[np.uint64(max(0, peaks[b] - k))] + x[np.uint64(min(last, peaks[b] + k))]
-        for k in range(2 * reach + 1):
-            local[k] = -base / (2 * reach)
-        for j in range(-smooth, smooth + 1):
-            for k in range(2 * reach + 1):
-                local[k] += x[np.uint64(min(last, max(0, peaks[b] - reach + k + j)))] / (2 * smooth + 1)
-        k = 1
-        while k < 2 * reach:
-            end = k
-            while end < 2 * reach - 1 and local[end + 1] == local[k]:  # a clipped top counts from its middle
-                end += 1
-            if (local[k] - local[k - 1]) * (local[k] - local[end + 1]) > 0:
-                side = 0 if local[k] > local[k - 1] else 1
-                middle = (k + end) // 2
-                height = local[k] * (1 - 2 * side) * (1 - 0.4 * ((middle - reach) / reach) ** 2)
-                if height > heights[b, side]:
-                    heights[b, side], places[b, side] = height, min(last, max(0, peaks[b] - reach + middle))
-            k = end + 1
-
-
-def main_deflections(x: Array, peaks: Array, fs: float, reach_seconds: float = 0.07) -> Array:
-    """Move each beat to its largest deflection.
-
-    Where R and S are of a size, the lead's usual one wins, so that beats do not hop between them and blur HRV.
-    """
-    if not len(peaks):
-        return peaks
-    reach = max(2, round(reach_seconds * fs))
-    heights, places = np.zeros((len(peaks), 2)), np.repeat(peaks[:, None], 2, axis=1)
-    _deflections(x, peaks, reach, int(0.002 * fs), np.empty(2 * reach + 1), heights, places)
-    favour = 1.6 if np.mean(heights[:, 0] >= heights[:, 1]) >= 0.5 else 1 / 1.6
-    return np.where(favour * heights[:, 0] >= heights[:, 1], places[:, 0], places[:, 1])
-
-
 def shape_families(windows: Array, least: float, most_families: int = 12) -> Array:
     """Each row's family, numbered from the largest; -1 for a row that correlates with none by ``least``."""
     shapes = unit_rows(windows)

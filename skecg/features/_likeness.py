@@ -5,8 +5,9 @@ import pandas as pd
 
 from skecg.detection._tables import Beats, TableTransformer
 from skecg.detection._views import STANDARD_FS, standard_pieces
-from skecg.dsp._beats import beat_windows, main_deflections, unit_rows
+from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._iir import lowpass
+from skecg.dsp._marks import main_deflections
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
 from skecg.features._intervals import beat_intervals

@@ -11,7 +11,8 @@ from skecg._core.checks import check_choice
 from skecg._core.record import lead_indices
 from skecg.detection._tables import Beats, Lead
 from skecg.detection._views import lead_without_hum
-from skecg.dsp._beats import beat_windows, main_deflections, shape_families
+from skecg.dsp._beats import beat_windows, shape_families
+from skecg.dsp._marks import main_deflections
 from skecg.dsp._types import Array
 from skecg.features._windows import BeatWindows
 

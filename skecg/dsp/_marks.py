@@ -1,0 +1,133 @@
+"""Where on its QRS complex each beat is marked."""
+
+import numpy as np
+
+from skecg.dsp._beats import unit_rows
+from skecg.dsp._compile import kernel
+from skecg.dsp._types import Array
+
+# A beat's tallest peaks, and as many of its deepest troughs, are kept as places for its mark.
+_EACH_WAY = 2
+# Of those, any with this share of the largest one's height may be chosen.
+_RIVAL_SHARE = 0.25
+_REFERENCES = 32
+# A beat has no say in the mark of one that it correlates with less than the first, and its full say from the second.
+_ALIKE, _SAME = 0.75, 0.85
+_BEATS_A_BLOCK = 4096
+
+
+@kernel
+def _deflections(x: Array, peaks: Array, reach: int, smooth: int, local: Array, heights: Array, places: Array) -> None:
+    """The highest peaks (row 0) and deepest troughs (row 1) near each beat, against the signal on its flanks."""
+    last = len(x) - 1
+    for b in range(len(peaks)):
+        base = 0.0
+        for k in range(reach, 2 * reach):
+            base += x[np.uint64(max(0, peaks[b] - k))] + x[np.uint64(min(last, peaks[b] + k))]
+        for k in range(2 * reach + 1):
+            local[k] = -base / (2 * reach)
+        for j in range(-smooth, smooth + 1):
+            for k in range(2 * reach + 1):
+                local[k] += x[np.uint64(min(last, max(0, peaks[b] - reach + k + j)))] / (2 * smooth + 1)
+        k = 1
+        while k < 2 * reach:
+            end = k
+            while end < 2 * reach - 1 and local[end + 1] == local[k]:  # a clipped top counts from its middle
+                end += 1
+            if (local[k] - local[k - 1]) * (local[k] - local[end + 1]) > 0:
+                side = 0 if local[k] > local[k - 1] else 1
+                middle = (k + end) // 2
+                height = local[k] * (1 - 2 * side) * (1 - 0.4 * ((middle - reach) / reach) ** 2)
+                place = min(last, max(0, peaks[b] - reach + middle))
+                for rank in range(_EACH_WAY):
+                    if height > heights[b, side, rank]:
+                        heights[b, side, rank], height = height, heights[b, side, rank]
+                        places[b, side, rank], place = place, places[b, side, rank]
+            k = end + 1
+
+
+def _candidates(x: Array, peaks: Array, fs: float) -> tuple[Array, Array, Array]:
+    """Each beat's main deflection; and the heights and places of its candidates, shape (n_beats, 2 * _EACH_WAY)."""
+    reach = max(2, round(0.07 * fs))
+    heights = np.zeros((len(peaks), 2, _EACH_WAY))
+    places = np.repeat(peaks, 2 * _EACH_WAY).reshape(heights.shape)
+    _deflections(x, peaks, reach, int(0.002 * fs), np.empty(2 * reach + 1), heights, places)
+    up, down = heights[:, :, 0].T
+    favour = 1.6 if np.mean(up >= down) >= 0.5 else 1 / 1.6
+    main = np.where(favour * up >= down, places[:, 0, 0], places[:, 1, 0])
+    return main, heights.reshape(len(peaks), -1), places.reshape(len(peaks), -1)
+
+
+def main_deflections(x: Array, peaks: Array, fs: float) -> Array:
+    """Move each beat to its largest deflection; where R and S are of a size, to the lead's usual one."""
+    return _candidates(x, peaks, fs)[0] if len(peaks) else peaks
+
+
+@kernel
+def _elect(choices: Array, places: Array, references: Array, settling: bool, out: Array) -> None:
+    """For each beat, the choice of mark at which most references look like it.
+
+    While ``settling`` the beats are the references, and each takes up its choice at once, so that a tie ends one way.
+    """
+    for beat in range(len(out)):
+        most = 0.0
+        for choice in range(choices.shape[1]):
+            if choice and places[beat, choice] == places[beat, 0]:
+                continue
+            votes, own = 0.0, choices[beat, choice]
+            for other in range(len(references)):
+                likeness = np.float32(0)
+                for k in range(len(own)):
+                    likeness += own[k] * references[other, k]
+                if likeness > _ALIKE and not (settling and other == beat):
+                    votes += min(likeness, _SAME) - _ALIKE + 0.05 * likeness
+            if votes > most:
+                out[beat], most = choice, votes
+        if settling:
+            for k in range(references.shape[1]):
+                references[beat, k] = choices[beat, out[beat], k]
+
+
+def beat_marks(x: Array, peaks: Array, fs: float) -> Array:
+    """Move each beat to a main deflection, and all beats of one shape to the same one.
+
+    Where R and S, or R and R', are of a size, the larger changes with each breath, and a mark that hopped between
+    them would inflate HRV. So a beat with a choice takes the point at which beats that look like it are marked.
+    """
+    if not len(peaks):
+        return peaks
+    marks, heights, places = _candidates(x, peaks, fs)
+    rivals = heights > _RIVAL_SHARE * heights.max(axis=1, keepdims=True)
+    places = np.column_stack([marks, np.where(rivals, places, marks[:, None])])
+    undecided = np.ptp(places, axis=1) > 0
+    if not undecided.any():
+        return marks
+    offsets = np.round(np.linspace(-0.09, 0.09, 24) * fs).astype(np.int64)
+
+    def shapes(beats: Array) -> Array:
+        windows = x.take(places[beats].reshape(-1, 1) + offsets, mode="clip")
+        return unit_rows(windows).astype(np.float32).reshape(len(beats), -1, len(offsets))
+
+    # Beats are sampled by the kind of choice that they have, so that a rare kind is seen and a settled one is skipped.
+    upright = marks == places[:, 1]
+    kind = undecided * (1 + upright + 2 * np.where(upright, rivals[:, 1], rivals[:, -1]))
+    kinds = [np.flatnonzero(kind == number) for number in range(1, 5)]
+    samples = [beats[:: len(beats) // _REFERENCES + 1] for beats in kinds]
+    # The references are spread evenly, since it is the majority of all beats that should win.
+    even = np.arange(0, len(marks), len(marks) // (2 * _REFERENCES) + 1)
+    voters = np.union1d(even, np.concatenate([some[:: _REFERENCES // 4] for some in samples]))
+    choices, chosen = shapes(voters), np.zeros(len(voters), dtype=np.int64)
+    references = choices[:, 0].copy()
+    for _ in range(2):
+        _elect(choices, places[voters], references, True, chosen)
+
+    def elected(beats: Array) -> Array:
+        chosen = np.zeros(len(beats), dtype=np.int64)
+        _elect(shapes(beats), places[beats], references, False, chosen)
+        return places[beats, chosen]
+
+    for beats, some in zip(kinds, samples):
+        if len(beats) and np.any(elected(some) != marks[some]):
+            for block in np.array_split(beats, len(beats) // _BEATS_A_BLOCK + 1):
+                marks[block] = elected(block)
+    return marks
