@@ -11,7 +11,17 @@ from sklearn.base import clone
 
 import skecg
 from benchmarks.pages import DOCS, publish
-from benchmarks.protocol import FS, KINDS, LEVELS, held_out_strips, training_strips, ventricular_snr, with_noise
+from benchmarks.protocol import (
+    ALL_KINDS,
+    FS,
+    HAND_HELD,
+    KINDS,
+    LEVELS,
+    held_out_strips,
+    training_strips,
+    ventricular_snr,
+    with_noise,
+)
 from skecg import denoising, recipes
 from skecg.dsp._iir import highpass
 from skecg.metrics import snr, snr_gain
@@ -40,16 +50,20 @@ def estimators() -> dict[str, Any]:
     return own | {f"recipes.{name}": getattr(recipes, name)(FS) for name in recipes.__all__}
 
 
+def with_mean(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(mean=table[list(KINDS)].mean(axis=1))[[*KINDS, "mean", HAND_HELD]]
+
+
 def functions_table() -> pd.DataFrame:
     (clean, ventricular), rows = held_out_strips(), {}
     for name, denoise in {"skecg.clean": lambda x: skecg.clean(x, FS), **peers()}.items():
-        row = {}
-        for kind in KINDS:
+        row, outputs = {}, {}
+        for kind in ALL_KINDS:
             noisy = with_noise(clean, kind, "test")
-            output = np.array([denoise(x) for x in noisy])
-            row[kind] = snr_gain(np.tile(clean, (len(LEVELS), 1)), output, noisy)
-        row["mean"] = float(np.mean(list(row.values())))
-        row["V beats"] = ventricular_snr(clean, output[len(clean) : 2 * len(clean)], ventricular)
+            outputs[kind] = np.array([denoise(x) for x in noisy])
+            row[kind] = snr_gain(np.tile(clean, (len(LEVELS), 1)), outputs[kind], noisy)
+        row = dict(with_mean(pd.DataFrame([row])).iloc[0])
+        row["V beats"] = ventricular_snr(clean, outputs["mix"][len(clean) : 2 * len(clean)], ventricular)
         rows[name] = row | {"untouched": snr(clean, np.array([denoise(x) for x in clean]))}
     return pd.DataFrame(rows).T
 
@@ -72,9 +86,9 @@ def gains(estimator: Any, kind: str, train: np.ndarray, test: np.ndarray) -> tup
 
 
 def draw_comparison(plain: pd.DataFrame, tuned: pd.DataFrame, others: pd.DataFrame) -> None:
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure = Figure(figsize=(12, 7.5), layout="constrained")
     order = tuned["mean"].sort_values().index
-    for kind, ax in zip(KINDS, figure.subplots(1, len(KINDS), sharey=True)):
+    for kind, ax in zip(ALL_KINDS, figure.subplots(1, len(ALL_KINDS), sharey=True)):
         ax.barh(others.index, others[kind], color="#999999", label="peers")
         ax.barh(order, tuned.loc[order, kind], color="#9ccbe8", label="tuned on DS1")
         ax.barh(order, plain.loc[order, kind], color="#0072b2", height=0.4, label="as it comes")
@@ -110,13 +124,13 @@ def main() -> None:
     draw_example()
     names, train, test = estimators(), training_strips(), held_out_strips()[0]
     results = Parallel(n_jobs=-1, verbose=1)(
-        delayed(gains)(e, kind, train, test) for e in names.values() for kind in KINDS
+        delayed(gains)(e, kind, train, test) for e in names.values() for kind in ALL_KINDS
     )
     plain, tuned = (
-        pd.DataFrame(part.reshape(len(names), -1), list(names), list(KINDS)) for part in np.array(results).T
+        with_mean(pd.DataFrame(part.reshape(len(names), -1), list(names), list(ALL_KINDS)))
+        for part in np.array(results).T
     )
     for name, table in (("plain", plain), ("tuned", tuned)):
-        table["mean"] = table.mean(axis=1)
         publish("choosing", name, table.sort_values("mean", ascending=False))
     draw_comparison(plain, tuned, functions.iloc[1:])
 
