@@ -33,14 +33,17 @@ def detect(name: str, x: np.ndarray) -> np.ndarray:
 def suites() -> dict[str, list[AnnotatedRecord]]:
     clean, beats = protocol.strips(DS2, (2, 6, 11, 16, 21, 26))
     ends = ((0, FS // 2), (LENGTH - FS // 2, LENGTH))  # not scored
-    noisy = protocol.with_noise(clean, "em", "test", (-6,))
+
+    def buried(kind: str, level: float) -> list[AnnotatedRecord]:
+        pairs = zip(protocol.with_noise(clean, kind, "test", (level,)), beats)
+        return [AnnotatedRecord(x, FS, beats=b, symbols=np.full(len(b), "N"), flutter=ends) for x, b in pairs]
+
     return {
         "All 48": [protocol.record(name) for name in DS1 + DS2 + PACED],
         "DS2": [protocol.record(name) for name in DS2],
         "Noise stress": [load_nstdb(name) for name in NOISE_STRESS],
-        "DS2 in motion at -6 dB": [
-            AnnotatedRecord(x, FS, beats=b, symbols=np.full(len(b), "N"), flutter=ends) for x, b in zip(noisy, beats)
-        ],
+        "DS2 in motion at -6 dB": buried("em", -6),
+        "DS2 in hand-held noise at -3 dB": buried(protocol.HAND_HELD, -3),
     }
 
 

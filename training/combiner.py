@@ -5,6 +5,7 @@ from torch import Tensor
 
 from skecg._models.combiner import COMBINER_CHOICES, COMBINER_INPUTS, combined_change, combiner_inputs
 from skecg._models.denoiser import NoisyLead
+from skecg.datasets._noise import LEADS_FROM_ELECTRODES
 from skecg.dsp._iir import highpass
 from skecg.dsp._types import Array
 from training.devices import log_uniform, random_device
@@ -16,15 +17,14 @@ from training.sources import FS
 from training.unet import UNet
 
 _SHARES = {"ecg-arrhythmia": 0.38, "mitdb": 0.37, "svdb": 0.2, "vfdb": 0.05}
-# Each of the twelve leads from the electrodes RA, LA, LL and V1 to V6.
-_LIMBS = np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1], [1, -0.5, -0.5], [-0.5, 1, -0.5], [-0.5, -0.5, 1]])
-_ELECTRODES = np.block([[_LIMBS, np.zeros((6, 6))], [np.full((6, 3), -1 / 3), np.eye(6)]])
 
 
 def _noise(material: Material, n_leads: int, n: int) -> Array:
     """Noise starts at electrodes, so leads share it; often a few electrodes have nearly all of it."""
     rng = material.rng
-    mixing = _ELECTRODES if n_leads == 12 else np.column_stack([np.eye(2), rng.normal(0, 1, 2) * rng.integers(2)])
+    mixing = (
+        LEADS_FROM_ELECTRODES if n_leads == 12 else np.column_stack([np.eye(2), rng.normal(0, 1, 2) * rng.integers(2)])
+    )
     count, kind = mixing.shape[1], pick(rng, KINDS) if rng.random() < 0.7 else None
     sizes = np.exp(rng.normal(0, rng.uniform(0, 0.7), count))
     if rng.random() < 0.5:

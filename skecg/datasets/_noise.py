@@ -12,6 +12,9 @@ from skecg.dsp._resample import resample
 from skecg.dsp._types import Array, Seed
 
 Generator = np.random.Generator
+# What noise at the electrodes RA, LA, LL and V1 to V6 does to each of the twelve leads.
+_LIMBS = np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1], [1, -0.5, -0.5], [-0.5, 1, -0.5], [-0.5, -0.5, 1]])
+LEADS_FROM_ELECTRODES = np.block([[_LIMBS, np.zeros((6, 6))], [np.full((6, 3), -1 / 3), np.eye(6)]])
 
 
 def unit_variance(x: Array) -> Array:
