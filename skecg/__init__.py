@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from skecg._core.moved import forward_old_modules as _forward_old_modules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _forward_old_modules()
 
 # Everything loads on first use, so that importing skecg, or asking a command for help, costs next to nothing.

@@ -38,6 +38,7 @@ import pickle
 assert skecg.Record.__module__ == "skecg._record"
 record = skecg.datasets.simulate_ecg(4, fs=250, random_state=0)
 open("objects.pickle", "wb").write(pickle.dumps((record, noisy, search(2))))
+open("denoiser.pickle", "wb").write(pickle.dumps(skecg.denoising.AutoDenoiser(fs=250, strength=0.8)))
 """
     subprocess.run([sys.executable, "-c", script], cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, check=True)
     return folder
@@ -56,3 +57,8 @@ def test_its_pickles_load_and_its_study_resumes(stored, monkeypatch):
     resumed = names["search"](3).study_.trials
     assert [trial.value for trial in resumed[:2]] == [trial.value for trial in search.study_.trials[:2]]
     assert len(resumed) == 3
+
+
+def test_its_denoiser_gains_the_later_parameters(stored):
+    denoiser = pickle.loads((stored / "denoiser.pickle").read_bytes())
+    assert denoiser.get_params() == {"fs": 250, "strength": 0.8, "band": "monitoring"}

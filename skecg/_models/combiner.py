@@ -7,21 +7,24 @@ import numpy as np
 from skecg._models.conditioning import local_scale
 from skecg._models.denoiser import GAIN, MODEL_FS, bands, correction, input_table
 from skecg._models.network import load_network
-from skecg.dsp._across_leads import in_windows, unexplained, wiener_filtered
+from skecg.dsp._across_leads import dominant, in_windows, projected, unexplained, wiener_filtered
 from skecg.dsp._types import Array
 
-# Each "to_" is a step from the lead's own estimate: to the one that the other leads' ECG predicts, to the input less
-# the noise that their noise predicts, and to a Wiener filter of all leads.
-COMBINER_CHOICES = ("removed", "to_shape_slow", "to_noise_slow", "to_wiener_slow", "to_shape", "to_noise", "to_wiener")
+# Each is a step from the lead's own estimate: to the one that the other leads' ECG predicts, to the input less the
+# noise that their noise predicts, to the nearest mix of the inputs, and to a Wiener filter against the strongest noise.
+_STEPS = ("to_shape", "to_noise", "to_mix", "to_wiener")
+COMBINER_CHOICES = ("removed", *(f"{step}_slow" for step in _STEPS), *_STEPS)
 COMBINER_INPUTS = ("estimate", "present", *COMBINER_CHOICES)
 # Long enough to hold a dozen beats, and short enough to follow a change of posture.
 WINDOW_SECONDS = 12
 
 
 def _steps(estimate: Array, removed: Array) -> Array:
-    return np.array(
-        [-unexplained(estimate, 0.01), unexplained(removed, 0.003), wiener_filtered(estimate, removed) - estimate]
-    )
+    # Each lead is in its own units, and the strongest noise is judged against the ECG.
+    size = np.sqrt(np.sum(estimate**2 + removed**2 / GAIN**2, axis=1, keepdims=True)) + 1e-15
+    whole, strong = estimate + removed, size * dominant(removed / size, 0.03)
+    mixes = projected(estimate, whole), wiener_filtered(whole - strong, strong)
+    return np.array([-unexplained(estimate, 0.01), unexplained(removed, 0.003), *(mix - estimate for mix in mixes)])
 
 
 def combiner_inputs(estimate: Array, removed: Array) -> list[tuple[Array, Array]]:

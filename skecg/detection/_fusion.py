@@ -12,11 +12,13 @@ _SAME_BEAT_SECONDS = 0.11
 _SILENT_SECONDS = 1.5
 # A lead with no beats nearby may be dead or in a true pause: it outvotes noise, but not a lead with regular shapes.
 _SILENT_WEIGHT = 40.0
+# A beat that correlates so well with a neighbour is no noise, and so long after another it is no T wave.
+_CLEAR_LIKENESS, _PAST_T_SECONDS = 0.96, 0.45
+_SIGHT_SECONDS = 10.0
 
 
-def lead_weights(lead: Array, peaks: Array, fs: float) -> Array:
+def lead_weights(likeness: Array, peaks: Array, fs: float) -> Array:
     """A weight at each beat: about 1,000 where neighbouring beats look alike, and under 10 in noise."""
-    likeness = neighbour_likeness(lead, peaks, fs)
     # A beat unlike its neighbours is an artefact or a lone ectopic beat, which the other leads will confirm.
     weights = (1.02 - running_quantile(likeness, 4)) ** -2.0 * np.where(likeness < 0.8, 0.25, 1)
     # Electrode pops look alike too, but are too sparse to be a heartbeat.
@@ -24,15 +26,29 @@ def lead_weights(lead: Array, peaks: Array, fs: float) -> Array:
     return np.where(sparse, np.minimum(weights, _SILENT_WEIGHT), weights)
 
 
+def _count_near(times: Array, events: Array, reach: float) -> Array:
+    events = np.sort(events)
+    return np.searchsorted(events, times + reach) - np.searchsorted(events, times - reach)
+
+
+def _sight(candidates: Array, seen: Array, missed: Array, fs: float) -> Array:
+    """Around each candidate, the share of other leads' clear beats that a lead sees too."""
+    hits, misses = (_count_near(candidates, candidates[kind], _SIGHT_SECONDS * fs) for kind in (seen, missed))
+    return (hits + 1) / (hits + misses + 1)
+
+
 def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
     """The beats that the trustworthy leads agree on, timed by the best lead wherever that one is sound."""
     live = [i for i, peaks in enumerate(found) if len(peaks)]
     if len(live) <= 1:
         return found[live[0] if live else 0]
-    weights = {i: lead_weights(record[i], found[i], fs) for i in live}
+    likeness = {i: neighbour_likeness(record[i], found[i], fs) for i in live}
+    weights = {i: lead_weights(likeness[i], found[i], fs) for i in live}
     live.sort(key=lambda i: -np.mean(np.log(weights[i])))
     candidates = np.concatenate([found[i] for i in live])
     own_weight = np.concatenate([weights[i] for i in live])
+    source = np.concatenate([np.full(len(found[i]), i) for i in live])
+    clear = (np.concatenate([likeness[i] for i in live]) > _CLEAR_LIKENESS) & (own_weight > _SILENT_WEIGHT / 2)
     support, total = np.zeros(len(candidates)), np.zeros(len(candidates))
     for i in live:
         after = np.searchsorted(found[i], candidates)
@@ -42,6 +58,9 @@ def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
         silent = (np.ptp(around, axis=0) > 2 * _SILENT_SECONDS * fs) | (np.ptp(around, axis=0) == 0)
         agrees = distance <= _SAME_BEAT_SECONDS
         weight = np.where(silent & ~agrees, np.minimum(weight, _SILENT_WEIGHT), weight)
+        # A lead that misses clear beats, as one in which only the ventricular ones show, cannot speak against them.
+        missed = ~agrees & (np.abs(candidates - around[0]) > _PAST_T_SECONDS * fs)
+        weight *= np.where(missed, _sight(candidates, clear & agrees & (source != i), clear & missed, fs) ** 8, 1)
         total += weight * (agrees | ~np.isnan(record[i, candidates]))
         support += weight * agrees
     # Leads time a beat differently, so a sound lead that ranks higher always wins, however close the weights.

@@ -46,6 +46,17 @@ def wiener_filtered(signal: Array, noise: Array) -> Array:
     return np.linalg.solve(_ridged(wanted + noise @ noise.T, 1e-5), wanted).T @ (signal + noise)
 
 
+def projected(target: Array, x: Array) -> Array:
+    """The mix of the leads of ``x`` that comes closest to each lead of ``target``."""
+    return np.linalg.solve(_ridged(x @ x.T, 1e-5), x @ target.T).T @ x
+
+
+def dominant(x: Array, share: float) -> Array:
+    """``x`` without the mixes of leads that have well under ``share`` of the strongest one's power."""
+    power, mixes = np.linalg.eigh(x @ x.T)
+    return (mixes * (power / (power + share * power[-1] + _TINY))) @ mixes.T @ x
+
+
 def no_more_than_held(held: Array, removed: Array) -> Array:
     """``removed``, scaled down in each mix of leads where it has more power than ``held``, which it is taken from.
 

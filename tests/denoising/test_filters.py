@@ -129,6 +129,7 @@ def test_baseline_methods_remove_wander(method):
         (IIRFilter(fs=500, low=0.15, high=None), True),
         (FIRFilter(fs=500, low=0.15, high=None), True),
         (IIRFilter(fs=500, low=0.05, high=None, order=1, zero_phase=False), True),
+        (AutoDenoiser(fs=500, band="diagnostic"), True),
         (BaselineRemover(fs=500), False),
         (IIRFilter(fs=500, high=None), False),
         (FIRFilter(fs=500, high=None), False),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sklearn.model_selection import cross_val_score
 
+from benchmarks import protocol
 from skecg import Record
 from skecg.datasets import DS1, DS2, PACED, add_noise, make_noise, simulate_ecg
 from skecg.detection import NeuralDetector, PanTompkinsDetector, WaveletDetector
@@ -108,6 +109,37 @@ def test_a_dead_or_noisy_lead_does_no_harm(cls, bad):
         )
     for leads in ([good, other], [other, other, good]):
         assert errors(cls(fs=FS).predict(Record(leads, FS))) <= 1
+
+
+@every
+def test_a_lead_that_shows_only_some_beats_does_not_veto_the_rest(cls, rng):
+    shown = np.exp(-0.5 * ((T[:, None] - BEATS[::2] / FS) / 0.02) ** 2).sum(axis=1) + 0.001 * rng.normal(size=len(T))
+    noisy = add_noise(X, "muscle", 15, fs=FS, random_state=0)
+    assert errors(cls(fs=FS).predict(Record([noisy, shown], FS))) <= errors(cls(fs=FS).predict(noisy)) + 1
+
+
+def test_record_208_keeps_the_beats_that_its_second_lead_does_not_show(mitdb):
+    times = NeuralDetector(fs=360).predict(mitdb("208")) / 360
+    assert all(np.abs(times - beat).min() < 0.15 for beat in (1340.6, 1545.5, 1547.3))
+
+
+@every
+@pytest.mark.parametrize("second", [-1, 1], ids=["R and S", "R and R'"])
+def test_beats_of_one_shape_are_marked_at_one_point(cls, second, rng):
+    beats = np.arange(FS, len(T) - FS, 200)
+    breath = 0.25 * np.sin(2 * np.pi * 0.27 * beats / FS)
+    lag = T[:, None] - beats / FS
+    first_wave, second_wave = (np.exp(-0.5 * ((lag - at) / 0.009) ** 2) for at in (0, 0.036))
+    size = 1.6 if second < 0 else 1  # where the choice between the two is least settled
+    x = (first_wave * (1 + breath) + second * size * second_wave * (1 - breath)).sum(axis=1)
+    x += 0.3 * np.exp(-0.5 * ((lag - 0.28) / 0.04) ** 2).sum(axis=1) + 0.005 * rng.normal(size=len(T))
+    assert np.ptp(cls(fs=FS).predict(x) - beats) <= 2
+
+
+def test_beats_in_hand_held_noise(real_data):
+    clean, beats = protocol.strips(DS2, (6,))
+    noisy = protocol.with_noise(clean, protocol.HAND_HELD, "test", (-3,))
+    assert NeuralDetector(fs=360).score(noisy, beats) > 0.95
 
 
 def test_fixed_threshold_and_db5_options():
