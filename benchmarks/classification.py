@@ -137,7 +137,7 @@ def main() -> None:
     publish("classification", "others", pd.DataFrame({title: f1(records, said) for title, said in others.items()}).T)
     publish("classification", "spread", spread(records, annotated))
     publish("classification", "rhythms", rhythms(records))
-    names = ["none", *(name for name in denoising.__all__ if name != "Adaptation")]
+    names = ["none", *protocol.ONE_LEAD_DENOISERS]
     short, train = list(map(beginning, records)), protocol.training_strips()
     rows = Parallel(n_jobs=-1)(delayed(after_denoising)(name, short, train) for name in names)
     publish("classification", "denoisers", pd.DataFrame(rows, pd.Index(names, name="denoiser")))

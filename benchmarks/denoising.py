@@ -17,6 +17,7 @@ from benchmarks.protocol import (
     HAND_HELD,
     KINDS,
     LEVELS,
+    ONE_LEAD_DENOISERS,
     held_out_strips,
     training_strips,
     ventricular_snr,
@@ -46,7 +47,7 @@ def peers() -> dict[str, Any]:
 
 
 def estimators() -> dict[str, Any]:
-    own = {name: getattr(denoising, name)(fs=FS) for name in denoising.__all__ if name != "Adaptation"}
+    own = {name: getattr(denoising, name)(fs=FS) for name in ONE_LEAD_DENOISERS}
     return own | {f"recipes.{name}": getattr(recipes, name)(FS) for name in recipes.__all__}
 
 

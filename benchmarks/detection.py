@@ -11,7 +11,16 @@ from skecg import detection
 from skecg.datasets import DS1, DS2, NOISE_STRESS, PACED, AnnotatedRecord, load_nstdb
 from skecg.metrics import beat_scores
 
-DETECTORS = ("NeuralDetector", "PanTompkinsDetector", "WaveletDetector", "NeuroKit2", "sleepecg", "XQRS")
+DETECTORS = (
+    "NeuralDetector",
+    "PanTompkinsDetector",
+    "WaveletDetector",
+    "SlopeDetector",
+    "TemplateDetector",
+    "NeuroKit2",
+    "sleepecg",
+    "XQRS",
+)
 
 
 def detect(name: str, x: np.ndarray) -> np.ndarray:

@@ -16,8 +16,8 @@ from benchmarks.pages import publish
 from benchmarks.protocol import FS
 
 FAMILIES = ("denoising", "detection", "delineation", "features", "classification")
-# These take rows of beats, or need labels for a whole day; they share all their work with the others.
-LEFT_OUT = ("Adaptation", "BaseDetector", "BeatClassifier", "WaveletFeatures", "hrv")
+# These take rows of beats, or need several leads, or labels for a whole day.
+LEFT_OUT = ("Adaptation", "BaseDetector", "BeatClassifier", "ICADenoiser", "WaveletFeatures", "hrv")
 
 
 def run(name: str, x: np.ndarray) -> None:

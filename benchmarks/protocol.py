@@ -10,6 +10,7 @@ from itertools import cycle
 
 import numpy as np
 
+from skecg import denoising
 from skecg.datasets import DS1, DS2, AnnotatedRecord, DiagnosedRecord, load_mitdb, load_rhythm_set, make_noise
 from skecg.detection import PanTompkinsDetector
 from skecg.dsp._beats import beat_windows
@@ -25,6 +26,7 @@ KINDS = {"white": "white", "bw": "bw", "ma": "ma", "em": "em", "mix": ["bw", "ma
 HAND_HELD = "hand-held"
 # The mean is over the first five, which hold wander too.
 ALL_KINDS = (*KINDS, HAND_HELD)
+ONE_LEAD_DENOISERS = [name for name in denoising.__all__ if name not in ("Adaptation", "ICADenoiser")]
 
 
 @cache

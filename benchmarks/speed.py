@@ -14,8 +14,10 @@ from benchmarks import protocol
 from benchmarks.pages import publish
 from benchmarks.protocol import FS
 from skecg import denoising, detection
-from skecg.cli._starter import starter_pipeline
-from skecg.dsp import _fir, _iir, _network, _non_local, _resample
+from skecg._models.denoiser import REFINER_INPUTS
+from skecg._models.network import load_network
+from skecg.dsp import _fir, _iir, _non_local, _resample, sift
+from skecg.recipes import guided
 from skecg.tuning import tune
 
 
@@ -35,6 +37,7 @@ def races(x: np.ndarray) -> pd.DataFrame:
     import padasip
     import pywt
     import sleepecg
+    from PyEMD import EMD
     from skimage.restoration import denoise_wavelet
     from wfdb.processing import xqrs_detect
 
@@ -74,6 +77,11 @@ def races(x: np.ndarray) -> pd.DataFrame:
             lambda: denoising.AdaptiveFilter(fs=FS, n_taps=11, mu=0.1).adapt(noisy, short),
             lambda: padasip.filters.FilterNLMS(11, mu=0.1, w="zeros").run(short[10:], history),
         ),
+        "Sifting, 6 modes of 8 sifts, 30 s": (
+            "PyEMD",
+            lambda: sift(noisy[: 30 * FS], n_modes=6, n_sifts=8),
+            lambda: EMD(FIXE=8).emd(noisy[: 30 * FS], max_imf=6),
+        ),
         "Pan-Tompkins, 30 min": (
             "sleepecg",
             lambda: detection.PanTompkinsDetector(fs=FS).fit(x).predict(x),
@@ -105,7 +113,7 @@ def kernels(x: np.ndarray) -> pd.DataFrame:
         double_time, single_time = best_times(lambda: square @ square, lambda: single @ single, rounds=12)
     (copy_time,) = best_times(lambda: np.copyto(target, block), rounds=50)
     double, float32, memory = 768**3 / double_time, 768**3 / single_time, 2 * block.nbytes / copy_time
-    network, inputs = _network.load_network("refiner"), np.ones((len(part), 11), np.float32)
+    network, inputs = load_network("refiner"), np.ones((len(part), len(REFINER_INPUTS)), np.float32)
     strides = {"stem": 4, "head": 4, "middle.0": 128, "middle.1": 128}
     work = sum(
         layer.weights.size
@@ -138,7 +146,7 @@ def trials() -> pd.DataFrame:
     noisy, rows = protocol.with_noise(clean, "white", "train", (6,)), {}
     for name, estimator in (
         ("WaveletDenoiser", denoising.WaveletDenoiser(fs=FS)),
-        ("The command's Pipeline", starter_pipeline(FS)),
+        ("recipes.guided", guided(FS)),
     ):
         (seconds,) = best_times(
             lambda e=estimator: tune(e, noisy, clean, n_trials=40, random_state=0, progress=False), rounds=2

@@ -147,7 +147,7 @@ def _references(recordings: dict[Path, Path], clean: Path) -> list[Path]:
 
 
 def _tune(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
-    from skecg.cli._starter import starter_pipeline
+    from skecg.recipes import guided
     from skecg.tuning import tune
 
     recordings = find_recordings(options.inputs, options.clean)
@@ -157,7 +157,7 @@ def _tune(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> in
         options.pipeline
     )
     check_target(options.output, options.overwrite, inputs)
-    pipeline = _denoising_pipeline(options.pipeline) if options.pipeline else starter_pipeline(noisy[0].fs)
+    pipeline = _denoising_pipeline(options.pipeline) if options.pipeline else guided(noisy[0].fs)
     settings = {
         "scoring": options.scoring,
         "n_trials": options.trials,

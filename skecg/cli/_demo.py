@@ -12,8 +12,8 @@ import skecg
 from skecg import datasets, metrics
 from skecg._core.atomic import staged
 from skecg._core.record import AnnotatedRecord
-from skecg.cli._starter import starter_pipeline
 from skecg.plotting import plot_strip
+from skecg.recipes import guided
 from skecg.tuning import tune
 
 _FS, _SNR, _SECONDS = 360, 6, 120
@@ -66,9 +66,9 @@ def run_demo(figure: Path, n_trials: int, seed: int, say: Callable[[str], None])
     """Tell each step through ``say``, save the figure and return the figures."""
     source, train, test, noise = _material(seed)
     say(f"Data: {source}, at {_SNR} dB")
-    say(f"Tuning a filter, wavelet and adaptive Pipeline on {len(train)} patients, in {n_trials} trials")
+    say(f"Tuning a Pipeline with no learned model on {len(train)} patients, in {n_trials} trials")
     X, y, groups = datasets.make_denoising_set(train, noise, _SNR, duration=20, n_strips=1, random_state=seed)
-    search = tune(starter_pipeline(_FS), X, y, groups=groups, n_trials=n_trials, random_state=seed)
+    search = tune(guided(_FS), X, y, groups=groups, n_trials=n_trials, random_state=seed)
 
     truth = [_beginning(record) for record in test]
     noisy = datasets.add_noise(truth, noise, _SNR, split="test", random_state=seed)

@@ -112,7 +112,7 @@ def _parser() -> argparse.ArgumentParser:
         "--pipeline",
         type=Path,
         metavar="FILE",
-        help="a saved pipeline to start from; default: high-pass, notch, wavelet, adaptive",
+        help="a saved pipeline to start from; default: high-pass, notch, guided filter, wavelet",
     )
     tune("--scoring", choices=["snr", "snr_gain", "prd", "rmse", "correlation"], default="snr", help="default: snr")
     tune("--storage", metavar="FILE_OR_URL", help="keep the study here, to resume or share it")

@@ -17,13 +17,16 @@ _CLEAR_LIKENESS, _PAST_T_SECONDS = 0.96, 0.45
 _SIGHT_SECONDS = 10.0
 
 
+def _sparse(peaks: Array, fs: float) -> Array:
+    """Electrode pops look alike too, but are too far apart to be a heartbeat."""
+    return running_quantile(np.diff(peaks, prepend=-np.inf), 4, 0.7) > 2 * _SILENT_SECONDS * fs
+
+
 def lead_weights(likeness: Array, peaks: Array, fs: float) -> Array:
     """A weight at each beat: about 1,000 where neighbouring beats look alike, and under 10 in noise."""
     # A beat unlike its neighbours is an artefact or a lone ectopic beat, which the other leads will confirm.
     weights = (1.02 - running_quantile(likeness, 4)) ** -2.0 * np.where(likeness < 0.8, 0.25, 1)
-    # Electrode pops look alike too, but are too sparse to be a heartbeat.
-    sparse = running_quantile(np.diff(peaks, prepend=-np.inf), 4, 0.7) > 2 * _SILENT_SECONDS * fs
-    return np.where(sparse, np.minimum(weights, _SILENT_WEIGHT), weights)
+    return np.where(_sparse(peaks, fs), np.minimum(weights, _SILENT_WEIGHT), weights)
 
 
 def _count_near(times: Array, events: Array, reach: float) -> Array:
@@ -48,7 +51,8 @@ def fuse_leads(record: Array, found: list[Array], fs: float) -> Array:
     candidates = np.concatenate([found[i] for i in live])
     own_weight = np.concatenate([weights[i] for i in live])
     source = np.concatenate([np.full(len(found[i]), i) for i in live])
-    clear = (np.concatenate([likeness[i] for i in live]) > _CLEAR_LIKENESS) & (own_weight > _SILENT_WEIGHT / 2)
+    clear = np.concatenate([(likeness[i] > _CLEAR_LIKENESS) & ~_sparse(found[i], fs) for i in live])
+    clear &= own_weight > _SILENT_WEIGHT / 2
     support, total = np.zeros(len(candidates)), np.zeros(len(candidates))
     for i in live:
         after = np.searchsorted(found[i], candidates)

@@ -6,7 +6,7 @@ from skecg._core.checks import check_band, check_choice, check_number
 from skecg._core.space import Range, Space
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
-from skecg.dsp._decision import adaptive_decision, is_heartbeat
+from skecg.dsp._decision import decided_beats
 from skecg.dsp._iir import butterworth, sos_filter
 from skecg.dsp._resample import decimate
 from skecg.dsp._running import running_mean
@@ -94,8 +94,7 @@ class PanTompkinsDetector(BaseDetector):
         else:
             candidates = find_maxima(feature, 0, 0.2 * rate)
             slopes = np.sqrt(beat_windows(squared, candidates, half, half + 1).max(axis=1))
-            beats, contrast = adaptive_decision(feature, candidates, slopes, rate, self.threshold)
-            beats = beats[is_heartbeat(x, beats * factor, fs, contrast > _LEAST_CONTRAST)]
+            beats = decided_beats(x, fs, feature, rate, candidates, slopes, self.threshold, _LEAST_CONTRAST)
         # The integral has a flat top, so its peak can be far from the complex; the centre of energy is not.
         energy = beat_windows(squared, beats, half, half + 1) ** 2
         centres = beats + energy @ np.arange(-half, half + 1) / energy.sum(axis=1)

@@ -6,7 +6,7 @@ from skecg._core.checks import check_choice, check_number
 from skecg._core.space import Choice, Range, Space
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
-from skecg.dsp._decision import adaptive_decision, is_heartbeat
+from skecg.dsp._decision import decided_beats
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
@@ -93,8 +93,8 @@ class WaveletDetector(BaseDetector):
         feature = np.sqrt(np.maximum(rising * _widened(falling, pair), falling * _widened(rising, pair)))
         candidates = find_maxima(feature, 0, 0.2 * _RATE)
         slopes = np.abs(beat_windows(np.gradient(y), candidates, pair, pair + 1)).max(axis=1)
-        beats, contrast = adaptive_decision(_widened(feature, pair // 2), candidates, slopes, _RATE, self.threshold)
-        return beats[is_heartbeat(y, beats, _RATE, contrast > _LEAST_CONTRAST)] * (fs / _RATE)
+        wide = _widened(feature, pair // 2)
+        return decided_beats(y, _RATE, wide, _RATE, candidates, slopes, self.threshold, _LEAST_CONTRAST) * (fs / _RATE)
 
 
 def _centred_band(x: Array, taps: Array) -> Array:

@@ -40,7 +40,9 @@ def _decide(times: Array, heights: Array, slopes: Array, typical: Array, share: 
         i += 1
 
 
-def adaptive_decision(feature: Array, candidates: Array, slopes: Array, fs: float, share: float) -> tuple[Array, Array]:
+def _adaptive_decision(
+    feature: Array, candidates: Array, slopes: Array, fs: float, share: float
+) -> tuple[Array, Array]:
     """Which maxima of ``feature``, an amplitude that peaks at each QRS complex, are beats; and each one's contrast.
 
     The contrast is how many times the beats nearby stand above the feature's floor.
@@ -58,7 +60,7 @@ def adaptive_decision(feature: Array, candidates: Array, slopes: Array, fs: floa
     return beats, running_quantile(feature[beats] / (floor + 1e-9 * feature[beats]), 10)
 
 
-def is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array:
+def _is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array:
     """Adaptive thresholds find a rhythm in anything, so beats must also be sharp, and stand out or look alike."""
     half = round(0.1 * fs)
     windows = beat_windows(x, np.clip(beats, half, len(x) - 1 - half), half, half + 1, max(1, int(fs / 60)))
@@ -66,3 +68,18 @@ def is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array:
     if stands_out.all():
         return keep
     return keep & (stands_out | (running_quantile(neighbour_likeness(x, beats, fs), 10) > 0.85))
+
+
+def decided_beats(
+    x: Array,
+    fs: float,
+    feature: Array,
+    rate: float,
+    candidates: Array,
+    slopes: Array,
+    share: float,
+    least_contrast: float,
+) -> Array:
+    """The ``candidates`` that are beats of ``x``. They index ``feature``, which has the sampling rate ``rate``."""
+    beats, contrast = _adaptive_decision(feature, candidates, slopes, rate, share)
+    return beats[_is_heartbeat(x, beats * round(fs / rate), fs, contrast > least_contrast)]

@@ -7,6 +7,8 @@ from skecg.dsp._types import Array
 
 NEIGHBOURS = 24
 REACH_SECONDS = 30.0
+# What a beat itself counts for in its broad average, which so fades to it where no other is alike.
+OWN_WEIGHT = 0.2
 
 
 @kernel
@@ -96,6 +98,14 @@ def _weights(distances: Array, energy: Array, peaks: Array, fs: float) -> tuple[
     return broad, broad * near * 4
 
 
+def beat_spans(peaks: Array, fs: float) -> Array:
+    """Samples before and after each beat that are its own: its P wave and, up to the next beat's, what follows."""
+    gaps = np.diff(peaks)
+    leads_in = np.minimum(0.38 * gaps, 0.33 * fs)
+    after = np.minimum(np.append(gaps - leads_in, 0.55 * fs), 0.9 * fs)
+    return np.column_stack([np.append(0.33 * fs, leads_in), after]).astype(np.int64)
+
+
 def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, fs: float) -> Array:
     """Five float32 signals, shape (5, n_times), built from the beats other than the one at each sample.
 
@@ -113,18 +123,12 @@ def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, 
     _align(guide, peaks, half, round(0.04 * fs), shifts, distances)
     energy = guide[peaks[:, None] + np.arange(-half, half + 1)].var(axis=1) * (2 * half + 1)
 
-    # A beat owns its P wave and, up to the next beat's P wave, what follows.
-    gaps = np.diff(peaks)
-    leads_in = np.minimum(0.38 * gaps, 0.33 * fs)
-    spans = np.column_stack(
-        [np.append(0.33 * fs, leads_in), np.minimum(np.append(gaps - leads_in, 0.55 * fs), 0.9 * fs)]
-    )
     sums = np.zeros((6, len(guide)), dtype=np.float32)
     broad, near = _weights(distances, energy, peaks, fs)
-    _add_beats(guide, raw, trust, peaks, spans.astype(np.int64), shifts, broad, near, round(0.07 * fs), sums)
+    _add_beats(guide, raw, trust, peaks, beat_spans(peaks, fs), shifts, broad, near, round(0.07 * fs), sums)
 
     (weight, mean, squares, raw_mean, near_weight, near_mean), guide = sums[:, pad:-pad], guide[pad:-pad]
-    share = 1 / (weight + 0.2)
+    share = 1 / (weight + OWN_WEIGHT)
     spread = np.sqrt(np.maximum(squares * weight - mean**2, 0)) * share
     near_change = (near_mean - near_weight * guide) / (near_weight + 0.05)
     return np.array([(mean - weight * guide) * share, (raw_mean - weight * guide) * share, near_change, spread, weight])

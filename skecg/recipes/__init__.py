@@ -1,9 +1,10 @@
-"""Published denoising systems, each a plain Pipeline with its published settings.
+"""Denoising systems, each a plain Pipeline: :func:`guided`, and published ones with their published settings.
 
 Where a source's edge lies above half of ``fs``, the edge moves down to 0.45 ``fs``. docs/published.md sets their
 published figures beside ours.
 """
 
+from skecg.recipes._guided import guided
 from skecg.recipes._published import (
     cascade,
     lkfwat,
@@ -17,6 +18,7 @@ from skecg.recipes._published import (
 
 __all__ = [
     "cascade",
+    "guided",
     "lkfwat",
     "mallat_tree",
     "optimal_threshold",

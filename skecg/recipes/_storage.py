@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,15 +18,15 @@ from skecg.io._variables import Variable
 from skecg.recipes._foreign import dump_foreign, load_foreign
 
 _FORMAT = "skecg pipeline"
-# Version 2 adds the other families and scikit-learn's estimators. What version 1 can hold is still saved as that.
-_FAMILIES = {1: (denoising, detection), 2: (classification, delineation, features, preprocessing)}
+# Version 1 has the same layout, and held only the first denoisers and detectors.
+_VERSION = 2
+_FAMILIES = (denoising, detection, classification, delineation, features, preprocessing)
 
 
 @cache
-def _classes(version: int = max(_FAMILIES)) -> dict[str, Any]:
+def _classes() -> dict[str, Any]:
     """The only classes that a file can name."""
-    modules = [module for since, added in _FAMILIES.items() if since <= version for module in added]
-    own = [getattr(module, name) for module in modules for name in module.__all__]
+    own = [getattr(module, name) for module in _FAMILIES for name in module.__all__]
     return {
         cls.__name__: cls
         for cls in (*own, Pipeline, FrozenEstimator)
@@ -107,9 +106,7 @@ def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bo
     path = Path(path).expanduser()
     arrays: dict[str, Any] = {}
     described = _encode(getattr(estimator, "best_estimator_", estimator), arrays)
-    text = json.dumps(described)
-    is_first = '"scikit-learn"' not in text and set(re.findall(r'"class": "(\w+)"', text)) <= _classes(1).keys()
-    manifest = json.dumps({"format": _FORMAT, "version": 1 if is_first else 2, "estimator": described})
+    manifest = json.dumps({"format": _FORMAT, "version": _VERSION, "estimator": described})
     check_target(path, overwrite)
     with staged(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, manifest=manifest, **arrays)
@@ -119,7 +116,7 @@ def _from_manifest(arrays: dict[str, Variable]) -> Any:
     manifest = json.loads(str(arrays["manifest"].load()))
     if manifest["format"] != _FORMAT or not manifest["estimator"].keys() & {"class", "scikit-learn"}:
         raise ValueError("it is not a saved skecg pipeline.")
-    if manifest["version"] not in _FAMILIES:
+    if manifest["version"] not in range(1, _VERSION + 1):
         raise ValueError(f"it has format version {manifest['version']}, which is newer than this skecg; upgrade skecg.")
     return _decode(manifest["estimator"], arrays)
 

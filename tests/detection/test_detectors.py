@@ -5,10 +5,12 @@ from sklearn.model_selection import cross_val_score
 from benchmarks import protocol
 from skecg import Record
 from skecg.datasets import DS1, DS2, PACED, add_noise, make_noise, simulate_ecg
-from skecg.detection import NeuralDetector, PanTompkinsDetector, WaveletDetector
+from skecg.detection import NeuralDetector, PanTompkinsDetector, SlopeDetector, TemplateDetector, WaveletDetector
 from skecg.metrics import beat_f1_scorer, beat_scores
 
-every = pytest.mark.parametrize("cls", [PanTompkinsDetector, WaveletDetector, NeuralDetector])
+every = pytest.mark.parametrize(
+    "cls", [PanTompkinsDetector, WaveletDetector, NeuralDetector, SlopeDetector, TemplateDetector]
+)
 FS = 250
 RECORD = simulate_ecg(90, fs=FS, ventricular=0.05, supraventricular=0.05, random_state=0)
 X, BEATS = add_noise(RECORD.signal[0], "white", 25, fs=FS, random_state=0), RECORD.beats
@@ -26,6 +28,20 @@ def errors(found, beats=BEATS, fs=FS, tolerance=0.04):
 def test_f1_on_all_of_mit_bih(cls, least, mitdb):
     records = [mitdb(name) for name in DS1 + DS2 + PACED]
     assert cls(fs=360).score([record.signal[0] for record in records], records) >= least
+
+
+@pytest.mark.parametrize(
+    ("cls", "method"), [(cls, method) for cls in (SlopeDetector, TemplateDetector) for method in cls._methods]
+)
+def test_each_classic_method_on_ds2(cls, method, ds2):
+    assert cls(fs=360, method=method).score([record.signal[0] for record in ds2], ds2) >= 0.99
+
+
+def test_fit_stores_the_template():
+    detector = TemplateDetector(fs=FS).fit(X)
+    assert np.linalg.norm(detector.template_) == pytest.approx(1)
+    assert np.argmax(detector.template_) == len(detector.template_) // 2
+    assert errors(detector.predict(-X)) == 0
 
 
 @every

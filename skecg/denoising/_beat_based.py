@@ -1,0 +1,246 @@
+"""Transparent denoisers that lean on the repetition of beats, and so can remove motion noise."""
+
+import numpy as np
+
+from skecg._core.checks import check_choice, check_frequency, check_number
+from skecg._core.space import Choice, Range, Space
+from skecg.base import BaseDenoiser
+from skecg.detection import NeuralDetector, PanTompkinsDetector, WaveletDetector
+from skecg.dsp._beat_filters import recurrent_change
+from skecg.dsp._beats import beat_windows, shape_families
+from skecg.dsp._blocks import fill_in_blocks
+from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._running import running_mean
+from skecg.dsp._similar_beats import OWN_WEIGHT, REACH_SECONDS, beat_spans, similar_beat_averages
+from skecg.dsp._types import Array
+
+_DETECTORS = {"wavelet": WaveletDetector, "pan_tompkins": PanTompkinsDetector, "neural": NeuralDetector}
+# Noise is judged apart in the bands between these edges, over a few cycles of each: motion is slow, and muscle fast.
+_BANDS = ((1.5, 0.5), (6.0, 0.25), (18.0, 0.15), (np.inf, 0.1))
+# Even where a band of the guide is silent, beats vary as if it had this share of their power.
+_LEAST_VARYING = 0.25
+_BLOCK_SECONDS = 1200
+_BEFORE, _AFTER, _QRS = 0.33, 0.9, 0.1
+
+
+def _outline(x: Array, fs: float) -> Array:
+    """The band in which shapes are compared: most motion lies below it, and most muscle noise above."""
+    return highpass(lowpass(x, fs, 30), fs, 2)
+
+
+class _BeatDenoiser(BaseDenoiser):
+    detector: str
+
+    def _check_parameters(self) -> None:
+        _DETECTORS[check_choice("detector", self.detector, _DETECTORS)](fs=self.fs)._check_parameters()
+
+    def _peaks(self, x: Array) -> Array:
+        return _DETECTORS[self.detector](fs=self.fs).predict(x)
+
+
+class GuidedFilter(_BeatDenoiser):
+    """Fits the input in each window as a · guide + b, with a ridge on a, and averages the fits.
+
+    The default guide is a robust average of the beats within 30 s that look like each one. A beat like no other, and a
+    pause, are their own guide, and pass unchanged. Put a high-pass first.
+
+    Two things are added to the published filter, whose offset b would keep all slow noise. With the beats as guide the
+    ridge draws a to 1, not 0. And what the input differs by from a · guide is kept, band by band, only as far as beats
+    can truly vary: a small difference stays, and a large one is noise.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    guide : {"beats", "lowpass"}
+        The like beats' average; or the input below ``cutoff``, which gives the edge-keeping smoother as published.
+    window : float, optional
+        Seconds; by default 0.3 with the beats, and 0.03 with the low-pass.
+    epsilon : float, optional
+        The ridge, as a share of the signal's variance; by default 4 with the beats, and 0.03 with the low-pass.
+    variation : float
+        How far a beat may differ from its like, as a share of the guide's RMS. Lower removes more.
+    cutoff : float, optional
+        In Hz; by default 40, or less at a low rate.
+    detector : {"wavelet", "pan_tompkins", "neural"}
+        What finds the beats. The last is a learned model, and better in heavy noise.
+
+    Examples
+    --------
+    >>> from skecg.datasets import add_noise, simulate_ecg
+    >>> clean = simulate_ecg(30, fs=250, random_state=0)
+    >>> GuidedFilter(fs=250).score(add_noise(clean, "motion", snr=3, random_state=0), clean) > 9
+    True
+    """
+
+    _learns = False
+
+    def __init__(
+        self,
+        *,
+        fs: float,
+        guide: str = "beats",
+        window: float | None = None,
+        epsilon: float | None = None,
+        variation: float = 0.1,
+        cutoff: float | None = None,
+        detector: str = "wavelet",
+    ) -> None:
+        self.fs = fs
+        self.guide = guide
+        self.window = window
+        self.epsilon = epsilon
+        self.variation = variation
+        self.cutoff = cutoff
+        self.detector = detector
+
+    def search_space(self) -> Space:
+        if self.guide == "lowpass":
+            cutoff = Range(min(15.0, 0.2 * self.fs), min(80.0, 0.45 * self.fs), log=True)
+            return {"window": Range(0.01, 0.1, log=True), "epsilon": Range(1e-3, 1.0, log=True), "cutoff": cutoff}
+        return {
+            "window": Range(0.1, 1.0, log=True),
+            "epsilon": Range(0.1, 30.0, log=True),
+            "variation": Range(0.05, 2.0, log=True),
+        }
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_choice("guide", self.guide, ("beats", "lowpass"))
+        check_number("variation", self.variation)
+        for name in ("window", "epsilon"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name))
+        if self.cutoff is not None:
+            check_frequency("cutoff", self.cutoff, self.fs)
+
+    def _denoise(self, x: Array) -> Array:
+        level, size = x.mean(), x.std()
+        peaks = self._peaks(x) if self.guide == "beats" else None
+
+        def compute(start: int, stop: int) -> Array:
+            part = (x[start:stop] - level) / size
+            if peaks is None:
+                return level + size * self._smoothed(part)
+            return level + size * self._by_beats(part, peaks[(peaks >= start) & (peaks < stop)] - start)
+
+        margin = round(2 * REACH_SECONDS * self.fs)
+        return fill_in_blocks(np.empty(len(x)), compute, block=round(_BLOCK_SECONDS * self.fs), margin=margin)
+
+    def _fit_in_windows(
+        self, x: Array, guide: Array, window: float, ridge: Array | float, prior: float
+    ) -> tuple[Array, Array]:
+        """The means of a and of b over the windows that hold each sample."""
+        half = max(1, round((self.window or window) * self.fs / 2))
+        x_mean, guide_mean = running_mean(x, half), running_mean(guide, half)
+        covariance = running_mean(x * guide, half) - x_mean * guide_mean
+        variance = np.abs(running_mean(guide * guide, half) - guide_mean**2)
+        a = (covariance + prior * ridge) / (variance + ridge)
+        return running_mean(a, half), running_mean(x_mean - a * guide_mean, half)
+
+    def _smoothed(self, x: Array) -> Array:
+        guide = lowpass(x, self.fs, self.cutoff or min(40.0, 0.4 * self.fs))
+        a, b = self._fit_in_windows(x, guide, 0.03, self.epsilon or 0.03, prior=0)
+        return a * guide + b
+
+    def _power(self, x: Array, seconds: float) -> Array:
+        half = max(1, round(seconds * self.fs / 2))
+        return np.abs(running_mean(running_mean(x * x, half), half // 2 + 1))
+
+    def _like_beats(self, x: Array, peaks: Array) -> Array:
+        outline, trust = _outline(x, self.fs), np.ones(len(x))
+        for _ in range(2):  # the second time, a stretch counts less the further it lay from the first average
+            _, to_average, *_, weight = similar_beat_averages(outline, x, trust, peaks, self.fs)
+            guide = to_average + (weight * outline + OWN_WEIGHT * x) / (weight + OWN_WEIGHT)
+            power = self._power(x - guide, 0.4) + 0.02 * self._power(x, 30) + 1e-12
+            trust = 1 / (power * running_mean(1 / power, round(15 * self.fs)))
+        return guide
+
+    def _by_beats(self, x: Array, peaks: Array) -> Array:
+        guide = self._like_beats(x, peaks)
+        usual_power = self._power(guide - running_mean(guide, round(self.fs)), 20) + 1e-12
+        fit = self._fit_in_windows(x, guide, 0.3, (self.epsilon or 4.0) * usual_power, prior=1)[0] * guide
+        out, rest, shape = fit.copy(), x - fit, fit
+        for edge, seconds in _BANDS:
+            difference, band = lowpass(rest, self.fs, edge), lowpass(shape, self.fs, edge)
+            rest, shape = rest - difference, shape - band
+            allowed = self.variation**2 * (self._power(band, seconds) + _LEAST_VARYING * usual_power)
+            out += difference * np.minimum(1, allowed / (self._power(difference, 4 * seconds) + 1e-30))
+        return out
+
+
+class RecurrentFilter(_BeatDenoiser):
+    """LMS whose reference is an impulse at each beat, so its weights are the running beat (Thakor and Zhu, 1991).
+
+    Departures: each family of QRS shapes has its own weights, and a beat that belongs to none, or a pause, passes
+    unchanged. The filter runs both ways by default, which cancels its lag. Put a high-pass first.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    mu : float
+        The share of each beat that enters the weights. Lower removes more noise, and higher follows change.
+    both_ways : bool
+        Average a forward and a backward run.
+    detector : {"wavelet", "pan_tompkins", "neural"}
+        What finds the beats. The last is a learned model, and better in heavy noise.
+
+    Attributes
+    ----------
+    shape_ : array
+        The commonest beat, from 0.33 s before its mark to 0.9 s after. The weights start from it for beats like it.
+
+    Examples
+    --------
+    >>> from skecg.datasets import add_noise, simulate_ecg
+    >>> clean = simulate_ecg(30, fs=250, random_state=0)
+    >>> noisy = add_noise(clean, "muscle", snr=3, random_state=0)
+    >>> RecurrentFilter(fs=250).fit(noisy).score(noisy, clean) > 8
+    True
+    """
+
+    def __init__(self, *, fs: float, mu: float = 0.3, both_ways: bool = True, detector: str = "wavelet") -> None:
+        self.fs = fs
+        self.mu = mu
+        self.both_ways = both_ways
+        self.detector = detector
+
+    def search_space(self) -> Space:
+        return {"mu": Range(0.03, 1.0, log=True), "both_ways": Choice((True, False))}
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("mu", self.mu, 0.001, 1, closed=True)
+        check_choice("both_ways", self.both_ways, (True, False))
+
+    def _sides(self) -> tuple[int, int]:
+        return int(_BEFORE * self.fs), int(_AFTER * self.fs) + 1
+
+    def _families(self, x: Array) -> tuple[Array, Array]:
+        peaks, half = self._peaks(x), round(_QRS * self.fs)
+        return peaks, shape_families(beat_windows(_outline(x, self.fs), peaks, half, half + 1), 0.8)
+
+    def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
+        self.shape_ = np.zeros(sum(self._sides()))
+        if leads:  # a mean over patients would be no one's beat
+            x = max(leads, key=len)[: round(_BLOCK_SECONDS * self.fs)]
+            peaks, family = self._families(x)
+            if np.any(family == 0):
+                self.shape_ = np.median(beat_windows(x - x.mean(), peaks[family == 0], *self._sides()), axis=0)
+
+    def _denoise(self, x: Array) -> Array:
+        (peaks, family), level, (before, after) = self._families(x), x.mean(), self._sides()
+        centred, change = x - level, np.zeros(len(x))
+        qrs = slice(before - round(_QRS * self.fs), before + round(_QRS * self.fs))
+        for number in range(family.max(initial=-1) + 1):
+            own, spans = peaks[family == number], beat_spans(peaks, self.fs)[family == number]
+            usual = beat_windows(centred, own[:: len(own) // 100 + 1], before, after).mean(axis=0)
+            # The stored shape helps only if it is this patient's, at this size.
+            fits = np.linalg.norm(usual[qrs] - self.shape_[qrs]) < 0.15 * np.linalg.norm(usual[qrs])
+            orders = (slice(None), slice(None, None, -1))[: 1 + self.both_ways]
+            for order in orders:
+                change += recurrent_change(
+                    centred, own[order], spans[order], before, self.mu, self.shape_, fits / self.mu
+                ) / len(orders)
+        return x + change

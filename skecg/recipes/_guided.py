@@ -1,0 +1,21 @@
+"""skecg's own Pipeline of transparent steps."""
+
+from sklearn.pipeline import Pipeline
+
+from skecg._core.checks import check_fs
+from skecg.denoising import GuidedFilter, IIRFilter, NotchFilter, WaveletDenoiser
+
+
+def guided(fs: float) -> Pipeline:
+    """A step each for wander, hum, motion and broadband noise, with no learned model; ``skecg tune`` starts from it.
+
+    It is the only recipe that removes electrode motion, which it does by the repetition of beats.
+    """
+    return Pipeline(
+        [
+            ("highpass", IIRFilter(fs=check_fs(fs), low=0.47, high=None, order=8)),
+            ("notch", NotchFilter(fs=fs)),
+            ("guided", GuidedFilter(fs=fs)),
+            ("wavelet", WaveletDenoiser(fs=fs, sigma_scope="record")),
+        ]
+    )
