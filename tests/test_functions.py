@@ -82,10 +82,10 @@ def test_analyze_does_each_piece_of_work_once(ecg, monkeypatch):
         monkeypatch.setattr(owner, name, lambda *a, **k: calls.update([name]) or original(*a, **k))
 
     counted(_mains, "hum_spectrum")
-    counted(detection._neural, "beat_chance")
+    counted(detection._neural, "chance_in")
     counted(delineation._neural, "onsets_and_offsets")
     skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
-    assert calls == {"hum_spectrum": 2, "beat_chance": 2, "onsets_and_offsets": 1}
+    assert calls == {"hum_spectrum": 2, "chance_in": 2, "onsets_and_offsets": 1}
 
 
 def test_an_editor_knows_the_results(tmp_path):

@@ -1,18 +1,26 @@
 """Train the beat detector: ``python -m training.detector``."""
 
+from functools import cache, partial
+
 import numpy as np
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from skecg._models.conditioning import condition
-from skecg._models.detector import DETECTOR_FS
+from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
+from skecg.datasets import load_challenge2017
+from skecg.datasets._noise import unit_variance
+from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
+from skecg.dsp._marks import main_deflections
+from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
 from training.devices import digitised, log_uniform, random_device
 from training.loop import Example, train
 from training.material import Material
-from training.sources import FS, WITH_BEATS
+from training.noises import chained
+from training.sources import FS, WITH_BEATS, names, scout
 from training.unet import UNet
 
 _SHARES = {
@@ -28,6 +36,32 @@ _SHARES = {
 _RATES = (50, 54, 64, 80, 100, 128, 130, 200, 250)
 
 
+@cache
+def _unreadable_strips() -> list[Array]:
+    """Hand-held strips too noisy to label, whole. The harvest leaves out their worst parts, where no beat is sure."""
+    records = map(load_challenge2017, names("challenge-2017", validation=False))
+    strips = [highpass(r.resample(FS).signal[0], FS, 0.5, 8) for r in records if r.rhythm == "noisy"]
+    return [unit_variance(x) for x in strips if _beat_share(x) < 1 / 6]
+
+
+def _beat_share(x: Array) -> float:
+    """The share of a strip's power that its own median beat explains."""
+    peaks = main_deflections(x, (likely_beats(beat_chance(x, FS, scout())) * (FS / DETECTOR_FS)).astype(int), FS)
+    usual = np.median(beat_windows(x, peaks, FS // 4, FS // 3), axis=0) if len(peaks) > 4 else 0
+    return float(len(peaks) * np.sum(usual**2) / np.sum(x**2))
+
+
+def _harsh_noise(material: Material, n: int) -> tuple[Array, float]:
+    rng, chance = material.rng, material.rng.random()
+    if chance < 0.3:
+        return material.noise(n, "em"), 10 ** (-rng.triangular(-21, -9, -1) / 20)
+    if chance < 0.55:
+        stretch = round(float(np.exp(rng.normal(0, 0.17))), 2)
+        x = resample(chained(_unreadable_strips(), int(n / stretch) + 2, rng), FS / stretch, FS, n, lobes=8)
+        return unit_variance(x[:: rng.choice([1, -1])]), 10 ** (-rng.triangular(-9, -3, 5) / 20)
+    return _noise(material, n)
+
+
 def _noise(material: Material, n: int) -> tuple[Array, float]:
     """Noise of unit variance, and how many times the ECG's RMS it is to be."""
     rng, chance = material.rng, material.rng.random()
@@ -38,7 +72,7 @@ def _noise(material: Material, n: int) -> tuple[Array, float]:
     return material.noise(n), 10 ** (-rng.triangular(-11, -4, 22) / 20) * (chance < 0.77)
 
 
-def draw(material: Material) -> Example:
+def draw(material: Material, harsh: bool = False) -> Example:
     """Targets are the chance of being within 45 ms of a beat, and a weight."""
     rng = material.rng
     stretch = round(log_uniform(rng, 0.33, 2.2) if rng.random() < 0.17 else np.exp(rng.normal(0, 0.15)), 2)
@@ -49,7 +83,7 @@ def draw(material: Material) -> Example:
     strip = material.varied(take(database, seconds, max(stretch, 0.8 * (database == "vfdb")), mix=0.35))
     device, beats, n = random_device(rng, _RATES), strip.marks.beats, len(strip.x)
     ecg = device(strip.x - np.median(strip.x))
-    size, (noise, level) = highpass(ecg, FS, 0.5).std(), _noise(material, n)
+    size, (noise, level) = highpass(ecg, FS, 0.5).std(), (_harsh_noise if harsh else _noise)(material, n)
     if rng.random() < 0.06:
         ecg[rng.integers(n) :] *= log_uniform(rng, 0.08, 12)
     if rng.random() < 0.04:
@@ -81,4 +115,6 @@ def build() -> UNet:
 
 
 if __name__ == "__main__":
-    train("detector", build, [(draw, 40_000)], loss, length=2048, batch=16, reuse=2)
+    train(
+        "detector", build, [(draw, 40_000), (partial(draw, harsh=True), 10_000)], loss, length=2048, batch=16, reuse=2
+    )

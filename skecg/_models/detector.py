@@ -14,7 +14,12 @@ _REFRACTORY_SECONDS = 0.19
 
 def beat_chance(x: Array, fs: float, network: Network | None = None) -> Array:
     """The chance of a beat at each sample of ``DETECTOR_FS``, in one gap-free lead without hum."""
-    logits = (network or load_network("detector"))(condition(x, fs, DETECTOR_FS))[:, 0]
+    return chance_in(condition(x, fs, DETECTOR_FS), network)
+
+
+def chance_in(inputs: Array, network: Network | None = None) -> Array:
+    """The same, for a lead that is conditioned already."""
+    logits = (network or load_network("detector"))(inputs)[:, 0]
     # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
     return running_mean(0.5 + 0.5 * np.tanh(0.5 * logits), round(0.03 * DETECTOR_FS))
 

@@ -15,7 +15,7 @@ from skecg.denoising._learned import combined_noise, consistent_noise, lead_nois
 from skecg.detection import NeuralDetector
 from skecg.detection._neural import default_hearts
 from skecg.dsp._blocks import thread_map
-from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._iir import end_errors, highpass, lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._types import Array
 
@@ -41,8 +41,8 @@ class AutoDenoiser(BaseDenoiser):
     fs : float
         Sampling rate in Hz, 40 or more.
     strength : float
-        Share of the networks' correction to apply. At 0 only hum and wander go. The networks are slightly too sure
-        of themselves on new patients, and the default did best on those set aside for validation.
+        Share of the networks' correction to apply. At 0 only hum and wander go. The default did best on the
+        patients set aside for validation.
     band : {"monitoring", "diagnostic"}
         The diagnostic band reaches down to 0.05 Hz and passes the pulse test of IEC 60601-2-25, so it suits ST
         levels. Wander above that edge stays in the signal.
@@ -70,7 +70,7 @@ class AutoDenoiser(BaseDenoiser):
     _learns = False
     _added = (("band", "monitoring"),)
 
-    def __init__(self, *, fs: float, strength: float = 0.95, band: str = "monitoring") -> None:
+    def __init__(self, *, fs: float, strength: float = 1.0, band: str = "monitoring") -> None:
         self.fs = fs
         self.strength = strength
         self.band = band
@@ -116,7 +116,12 @@ class AutoDenoiser(BaseDenoiser):
             noise[span] = lead_noise(quiet, self.fs, own)
             if quiet is not x:
                 hum[span] = highpass(x - quiet, self.fs, *_HIGH_PASSES[self.band])
-            return highpass(quiet, self.fs, *_HIGH_PASSES[self.band])
+            above = highpass(quiet, self.fs, *_HIGH_PASSES[self.band])
+            if self.band == "monitoring":
+                first, last = end_errors(quiet, above, self.fs)
+                noise[span][: len(first)] -= first
+                noise[span][-len(last) :] -= last
+            return above
 
         return replace_segments(in_band, [record[lead]], self.fs), noise, hum
 

@@ -4,7 +4,9 @@ from skecg._core.checks import check_number
 from skecg._core.memory import Memory
 from skecg._core.signals import Signals
 from skecg._core.space import Range, Space
-from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
+from skecg._models.conditioning import condition
+from skecg._models.detector import DETECTOR_FS, chance_in
+from skecg._models.referee import judged_beats
 from skecg.detection._base import HUMAN_RATES, BaseDetector
 from skecg.detection._fusion import fuse_leads, related_leads
 from skecg.dsp._types import Array
@@ -47,7 +49,8 @@ class NeuralDetector(BaseDetector):
         check_number("threshold", self.threshold, 0, 1)
 
     def _detect(self, x: Array, fs: float) -> Array:
-        return likely_beats(beat_chance(x, fs), self.threshold) * (fs / DETECTOR_FS)
+        inputs = condition(x, fs, DETECTOR_FS)
+        return judged_beats(inputs, chance_in(inputs), self.threshold) * (fs / DETECTOR_FS)
 
 
 def default_beats(record: Array, fs: float, memory: Memory) -> Array:

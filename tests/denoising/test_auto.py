@@ -39,6 +39,14 @@ def test_the_diagnostic_band_keeps_slow_waves_and_still_removes_noise(ecg):
         skecg.clean(noisy, 360, band="st")
 
 
+def test_the_ends_of_a_strip_without_wander_stay_as_they_are():
+    whole = signal.sosfiltfilt(
+        signal.butter(8, 0.6, "highpass", fs=360, output="sos"), simulate_ecg(50, fs=360, random_state=0).signal[0]
+    )
+    strips = np.array([whole[start : start + 3600] for start in range(7200, 7500, 50)])
+    assert snr(strips, skecg.clean(strips, 360)) > snr(strips, skecg.clean(strips, 360, strength=0)) + 3
+
+
 def test_fit_reports_the_noise(ecg):
     for kind in ("mains", "wander", "muscle"):
         noisy = add_noise(ecg, kind, 3, random_state=0)

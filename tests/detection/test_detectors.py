@@ -4,6 +4,8 @@ from sklearn.model_selection import cross_val_score
 
 from benchmarks import protocol
 from skecg import Record
+from skecg._models.conditioning import condition
+from skecg._models.referee import judged_beats
 from skecg.datasets import DS1, DS2, PACED, add_noise, make_noise, simulate_ecg
 from skecg.detection import NeuralDetector, PanTompkinsDetector, SlopeDetector, TemplateDetector, WaveletDetector
 from skecg.metrics import beat_f1_scorer, beat_scores
@@ -173,3 +175,12 @@ def test_transform_marks_the_beats_and_scorers_work(cls):
         assert cross_val_score(cls(fs=FS), [X, -X], [BEATS, BEATS], cv=2, scoring=scoring).tolist() == [1, 1]
     with pytest.raises(ValueError, match="too low"):
         cls(fs=10).predict(X)
+
+
+def test_doubtful_beats_are_judged_by_shape_and_rhythm():
+    """One true beat, and one spot between two beats, get the same middling chance."""
+    noisy = add_noise(simulate_ecg(30, fs=180, random_state=0), "motion", -3, random_state=0)
+    beats, chance = noisy.beats, np.zeros(30 * 180)
+    chance[beats] = 0.99
+    chance[[beats[15], (beats[20] + beats[21]) // 2]] = 0.5
+    np.testing.assert_array_equal(judged_beats(condition(noisy.signal[0], 180, 180), chance, 0.5), beats)

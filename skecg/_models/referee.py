@@ -1,0 +1,89 @@
+"""A small perceptron that judges the detector's doubtful beats by the sure ones around them.
+
+The network knows hearts in general. What this patient's beats look like, and when the next is due, is added here.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skecg._models.detector import DETECTOR_FS, likely_beats
+from skecg._models.network import load_arrays
+from skecg.dsp._beats import beat_windows, unit_rows
+from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._marks import main_deflections
+from skecg.dsp._types import Array
+
+_HOPELESS, _SURE, _CERTAIN = 0.06, 0.7, 0.97
+_NEIGHBOURS, _REACH_SECONDS = 16, 25
+_HALF, _SLACK = round(0.085 * DETECTOR_FS), round(0.06 * DETECTOR_FS)
+_BLOCK = 2048
+# Where a row has the cube of how like their median the neighbours are, and the likeness that counts as free of noise.
+_STEADY_COLUMN, _NOISE_FREE = 3, 0.97
+_weights = cache(load_arrays)
+
+
+def _shape_features(y: Array, peaks: Array, neighbours: Array) -> list[Array]:
+    """How like the usual beat each one is, and like the nearest in shape; its size, and that of the noise around."""
+    others = beat_windows(y, neighbours.ravel(), _HALF, _HALF + 1).reshape(*neighbours.shape, -1)
+    usual = np.median(others, axis=1)
+    size = np.linalg.norm(usual, axis=1) + 1e-9
+    own = sliding_window_view(beat_windows(y, peaks, _HALF + _SLACK, _HALF + _SLACK + 1), 2 * _HALF + 1, axis=1)
+    sizes = np.linalg.norm(own, axis=2) + 1e-9
+    fits = np.einsum("ijk,ik->ij", own, usual) / (sizes * size[:, None])
+    best, rows = fits.argmax(axis=1), np.arange(len(peaks))
+    shapes = unit_rows(others.reshape(neighbours.size, -1)).reshape(others.shape)
+    nearest = (own @ shapes.transpose(0, 2, 1) / sizes[..., None]).max(axis=(1, 2))
+    steady = np.median(np.einsum("ijk,ik->ij", shapes, usual), axis=1) / size
+    around = np.linalg.norm(beat_windows(y, peaks, 5 * _HALF, 5 * _HALF), axis=1) / np.sqrt(5)
+    ratios = (np.log(np.clip(values / size, 0.05, 20)) for values in (sizes[rows, best], around))
+    return [fits[rows, best] ** 3, nearest**3, steady**3, *ratios]
+
+
+def _rhythm_features(peaks: Array, neighbours: Array, likely: Array) -> list[Array]:
+    """The gaps to the likely beats on either side, in usual intervals; the usual interval, and how it varies."""
+    intervals = np.log(np.diff(neighbours, axis=1).clip(1))
+    usual, unsteady = np.median(intervals, axis=1), np.median(np.abs(np.diff(intervals, axis=1)), axis=1)
+    likely = np.concatenate([[-np.inf], likely, [np.inf]])
+    before = (peaks - likely[np.searchsorted(likely, peaks) - 1]) / np.exp(usual)
+    after = (likely[np.searchsorted(likely, peaks, side="right")] - peaks) / np.exp(usual)
+    gaps = [np.log(np.clip(gap, 0.2, 3.5)) for gap in (before, after, (before + after) / 2)]
+    return [*gaps, *map(np.abs, gaps), usual - np.log(DETECTOR_FS), np.exp(-unsteady / 0.08)]
+
+
+def doubtful_beats(inputs: Array, chance: Array) -> tuple[Array, Array, Array]:
+    """All candidates, which of them are in doubt and have enough sure beats nearby, and a row for each of those."""
+    peaks = likely_beats(chance, _HOPELESS)
+    sure = peaks[chance[peaks] > _SURE]
+    doubtful, count = np.flatnonzero(chance[peaks] < _CERTAIN), min(_NEIGHBOURS, len(sure) - 1)
+    if count < 5 or not len(doubtful):
+        return peaks, doubtful[:0], np.empty((0, 0))
+    # A beat is never its own neighbour.
+    first = np.clip(np.searchsorted(sure, peaks[doubtful]) - count // 2, 0, len(sure) - count - 1)
+    chosen = first[:, None] + np.arange(count)
+    chosen += np.isin(peaks[doubtful], sure)[:, None] & (sure[chosen] >= peaks[doubtful, None])
+    near = np.median(np.abs(sure[chosen] - peaks[doubtful, None]), axis=1) < _REACH_SECONDS / 2 * DETECTOR_FS
+    doubtful, chosen = doubtful[near], chosen[near]
+    if not len(doubtful):
+        return peaks, doubtful, np.empty((0, 0))
+    y = highpass(lowpass(inputs[:, 0].astype(np.float64), DETECTOR_FS, 30), DETECTOR_FS, 4)
+    marks, likely, rows = main_deflections(y, sure, DETECTOR_FS), peaks[chance[peaks] > 0.5], []
+    for start in range(0, len(doubtful), _BLOCK):
+        own, others = peaks[doubtful[start : start + _BLOCK]], chosen[start : start + _BLOCK]
+        odds = np.log(chance[own] / (1 - chance[own])) / 2
+        rows.append([odds, *_shape_features(y, own, marks[others]), *_rhythm_features(own, sure[others], likely)])
+    return peaks, doubtful, np.hstack(rows).T
+
+
+def judged_beats(inputs: Array, chance: Array, threshold: float) -> Array:
+    """Indices of the beats, from the detector's ``inputs`` and the ``chance`` that it gave."""
+    peaks, doubtful, rows = doubtful_beats(inputs, chance)
+    verdict = chance[peaks]
+    if len(doubtful):
+        weights = _weights("referee")
+        hidden = np.maximum(rows @ weights["hidden"] + weights["hidden_bias"], 0)
+        judged = 0.5 + 0.5 * np.tanh(0.5 * (hidden @ weights["output"] + weights["output_bias"]))
+        # Among beats without noise, one that is unlike them and out of step is ectopic, and must not be overruled.
+        verdict[doubtful] = np.maximum(judged, verdict[doubtful] * (rows[:, _STEADY_COLUMN] > _NOISE_FREE**3))
+    return peaks[verdict > threshold] if threshold > _HOPELESS else likely_beats(chance, threshold)
