@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 import numpy as np
+from scipy.signal.windows import tukey
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
@@ -17,10 +18,10 @@ from skecg.dsp._marks import main_deflections
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
 from training.devices import digitised, log_uniform, random_device
-from training.loop import Example, train
+from training.loop import Example, Stage, train
 from training.material import Material
 from training.noises import chained
-from training.sources import FS, WITH_BEATS, names, scout
+from training.sources import FS, WITH_BEATS, Marks, names, scout
 from training.unet import UNet
 
 _SHARES = {
@@ -72,7 +73,15 @@ def _noise(material: Material, n: int) -> tuple[Array, float]:
     return material.noise(n), 10 ** (-rng.triangular(-11, -4, 22) / 20) * (chance < 0.77)
 
 
-def draw(material: Material, harsh: bool = False) -> Example:
+def _with_tall_beats(rng: np.random.Generator, ecg: Array, marks: Marks) -> Array:
+    """Ventricular beats, or any few, dwarf the rest. Without this, the lesser of two rhythms passes for noise."""
+    tall = marks.symbols == "V"
+    times = marks.beats[tall if tall.any() else rng.random(len(tall)) < rng.uniform(0.1, 0.5)]
+    window = np.convolve(np.isin(np.arange(len(ecg)), np.round((times + 0.12) * FS)), tukey(FS // 2, 0.3), "same")
+    return ecg + log_uniform(rng, 0.5, 6) * np.minimum(window, 1) * highpass(ecg, FS, 0.7)
+
+
+def draw(material: Material, harsh: bool = False, uneven: bool = False) -> Example:
     """Targets are the chance of being within 45 ms of a beat, and a weight."""
     rng = material.rng
     stretch = round(log_uniform(rng, 0.33, 2.2) if rng.random() < 0.17 else np.exp(rng.normal(0, 0.15)), 2)
@@ -84,6 +93,8 @@ def draw(material: Material, harsh: bool = False) -> Example:
     device, beats, n = random_device(rng, _RATES), strip.marks.beats, len(strip.x)
     ecg = device(strip.x - np.median(strip.x))
     size, (noise, level) = highpass(ecg, FS, 0.5).std(), (_harsh_noise if harsh else _noise)(material, n)
+    if uneven and strip.whole and rng.random() < (0.6 if np.any(strip.marks.symbols == "V") else 0.08):
+        ecg, level = _with_tall_beats(rng, ecg, strip.marks), min(level, log_uniform(rng, 0.1, 1))
     if rng.random() < 0.06:
         ecg[rng.integers(n) :] *= log_uniform(rng, 0.08, 12)
     if rng.random() < 0.04:
@@ -115,6 +126,6 @@ def build() -> UNet:
 
 
 if __name__ == "__main__":
-    train(
-        "detector", build, [(draw, 40_000), (partial(draw, harsh=True), 10_000)], loss, length=2048, batch=16, reuse=2
-    )
+    harsh, uneven = partial(draw, harsh=True), partial(draw, harsh=True, uneven=True)
+    stages = [Stage(draw, 40_000), Stage(harsh, 10_000), Stage(uneven, 2000, pace=0.2)]
+    train("detector", build, stages, loss, length=2048, batch=16, reuse=2)

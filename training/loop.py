@@ -4,6 +4,7 @@ import argparse
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -19,6 +20,14 @@ from training.unet import UNet, export
 
 Example = tuple[Array, Array]
 Draw = Callable[[Material], Example | list[Example]]
+
+
+class Stage(NamedTuple):
+    """A source of examples and a number of steps, over which the learning rate rises to ``pace`` and falls."""
+
+    draw: Draw
+    steps: int
+    pace: float = 1.0
 
 
 def _orthogonal(matrices: Array) -> Array:
@@ -82,7 +91,7 @@ def batches(draw: Draw, material: Material, length: int, size: int, reuse: int =
 def train(
     name: str,
     build: Callable[[], UNet],
-    stages: list[tuple[Draw, int]],
+    stages: list[Stage] | list[tuple[Draw, int]],
     loss: Callable[[Tensor, Tensor, Tensor], Tensor],
     *,
     length: int,
@@ -91,10 +100,7 @@ def train(
     harvested: bool = True,
     folder: Path = WEIGHTS_FOLDER,
 ) -> None:
-    """Train, resuming from a checkpoint if there is one, and write ``<name>.npz`` in ``folder``.
-
-    Each stage is a source of examples and a number of steps, over which the learning rate rises and falls once.
-    """
+    """Train, resuming from a checkpoint if there is one, and write ``<name>.npz`` in ``folder``."""
     parser = argparse.ArgumentParser(description=f"Train the {name} network.")
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_args().seed
@@ -118,7 +124,7 @@ def train(
             part.load_state_dict(state)
 
     started, earlier = time.perf_counter(), 0
-    for draw, steps in stages:
+    for draw, steps, pace in (Stage(*stage) for stage in stages):
         held_out = batches(draw, Material(1, validation=True, harvested=harvested), length, batch)
         validation, recent = [next(held_out) for _ in range(40)], []
         stream = batches(draw, Material(seed + 2 + done, harvested=harvested), length, batch, reuse)
@@ -129,7 +135,7 @@ def train(
             value.backward()
             torch.nn.utils.clip_grad_norm_(model.parameters(), 5.0, error_if_nonfinite=True)
             for optimiser, rate in zip(optimisers, rates):
-                optimiser.param_groups[0]["lr"] = rate * min(step / 200, 1, (1.01 - step / steps) / 0.7)
+                optimiser.param_groups[0]["lr"] = pace * rate * min(step / 200, 1, (1.01 - step / steps) / 0.7)
                 optimiser.step()
             recent.append(value.item())
             done += 1

@@ -20,7 +20,7 @@ def examples(material: Material, n_strips: int) -> tuple[Array, Array, Array]:
     """Rows of features, whether each is a beat, and the chance that the detector gave it."""
     parts = []
     for _ in range(n_strips):
-        inputs, targets = draw(material, harsh=material.rng.random() < 0.7)
+        inputs, targets = draw(material, harsh=material.rng.random() < 0.7, uneven=True)
         chance = chance_in(inputs)
         peaks, doubtful, rows = doubtful_beats(inputs, chance)
         if len(doubtful):

@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from scipy import signal
 
 import skecg
-from skecg.dsp import _network
+from skecg._models import network as _network
 from skecg.dsp._blocks import thread_count
 from skecg.dsp._iir import butterworth
 from skecg.dsp._mains import find_hum
