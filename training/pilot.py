@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from skecg._models.denoiser import LEAST_HUM, PILOT_CHOICES, PILOT_INPUTS, NoisyLead, pilot_estimate
+from skecg._models.denoiser import LEAST_HUM, PILOT_INPUTS, NoisyLead, pilot_estimate
 from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._types import Array
@@ -68,7 +68,7 @@ def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
 
 
 def build() -> UNet:
-    return UNet(len(PILOT_INPUTS), 1 + len(PILOT_CHOICES), (32, 48, 64, 64, 64, 64))
+    return UNet(len(PILOT_INPUTS), 1, (32, 48, 64, 64, 64, 64))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 
 from skecg._models.conditioning import local_scale
 from skecg._models.network import load_network
-from skecg.dsp._iir import butterworth, highpass, sos_filter
+from skecg.dsp._iir import highpass
 from skecg.dsp._running import running_mean
 from skecg.dsp._similar_beats import similar_beat_averages
 from skecg.dsp._types import Array
@@ -16,25 +16,13 @@ WANDER_HZ = 0.46
 # Hum below this share of the power does less harm than a notch would.
 LEAST_HUM = 0.002
 
-# A network's first output is added as it is. Each further one says how much to add of one of its "choices", the
-# inputs that stand last: a gain that follows the noise is then one multiplication, and need not be built of ReLUs.
-PILOT_CHOICES = ("slow", "middle", "fast")
-PILOT_INPUTS = ("wander", "present", *PILOT_CHOICES)
-REFINER_CHOICES = (
-    "removed_slow",
-    "removed_middle",
-    "removed_fast",
-    "to_average",
-    "to_raw_average",
-    "to_raw_average_fast",
-    "to_near_average",
-)
-REFINER_INPUTS = ("pilot", "wander", "present", "spread", "support", "noise_level", *REFINER_CHOICES)
+PILOT_INPUTS = ("above", "wander", "present")
+# The refiner's first output is added as it is. Each further one says how much to add of one of these.
+REFINER_CHOICES = ("removed", "to_average", "to_raw_average", "to_near_average")
+REFINER_INPUTS = (*PILOT_INPUTS, "pilot", *REFINER_CHOICES, "spread", "support", "noise_level")
 
-# Motion noise lies mostly below the first edge, and only QRS complexes reach above the second.
-_SLOW, _FAST = butterworth(2, 4.0, MODEL_FS, highpass=False), butterworth(2, 22.0, MODEL_FS, highpass=True)
 # Differences from the pilot are small; this brings them to the size of the other inputs.
-GAIN = 4.0
+_GAIN = 4.0
 # So many similar beats give half of the full "support".
 _HALF_SUPPORT = 4.0
 
@@ -47,25 +35,16 @@ def input_table(names: tuple[str, ...], **columns: Any) -> Array:
     return out
 
 
-def bands(x: Array) -> tuple[Array, Array, Array]:
-    """Slow, middle and fast parts that add up to ``x``."""
-    slow, fast = sos_filter(_SLOW, x), sos_filter(_FAST, x)
-    return slow, x - slow - fast, fast
-
-
-def correction(output: Any, inputs: Any) -> Any:
-    """The first output, and the others times the choices."""
-    return output[..., 0] + (output[..., 1:] * inputs[..., 1 - output.shape[-1] :]).sum(-1)
-
-
 def pilot_estimate(output: Any, inputs: Any) -> Any:
-    """The first network corrects the sum of the bands. Arrays or tensors."""
-    return inputs[..., -len(PILOT_CHOICES) :].sum(-1) + correction(output, inputs)
+    """The first network predicts a correction. Arrays or tensors."""
+    return inputs[..., PILOT_INPUTS.index("above")] + output[..., 0]
 
 
 def refined_estimate(output: Any, inputs: Any) -> Any:
-    """The second network corrects the pilot. Arrays or tensors."""
-    return inputs[..., REFINER_INPUTS.index("pilot")] + correction(output, inputs) / GAIN
+    """The second network says how far to move from the pilot towards the input and each average, and adds the rest."""
+    first = REFINER_INPUTS.index(REFINER_CHOICES[0])
+    moves = (output[..., 1:] * inputs[..., first : first + len(REFINER_CHOICES)]).sum(-1)
+    return inputs[..., REFINER_INPUTS.index("pilot")] + (output[..., 0] + moves) / _GAIN
 
 
 class NoisyLead:
@@ -81,8 +60,7 @@ class NoisyLead:
 
     def pilot_inputs(self) -> Array:
         """Shape (n_times, n_inputs). "present" tells the record from the zeros beyond its ends."""
-        slow, middle, fast = bands(self.above / self.scale)
-        return input_table(PILOT_INPUTS, wander=self._wander, present=1, slow=slow, middle=middle, fast=fast)
+        return input_table(PILOT_INPUTS, above=self.above / self.scale, wander=self._wander, present=1)
 
     def refiner_inputs(self, peaks: Array) -> Array:
         """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show."""
@@ -93,9 +71,8 @@ class NoisyLead:
         usual_power = 1 / running_mean(1 / power, round(15 * MODEL_FS))
         trust = 2 * usual_power / (power + usual_power)  # quiet stretches count for more
         *differences, weight = similar_beat_averages(pilot * scale, self.above, trust, peaks, MODEL_FS)
-        gain = GAIN / scale
+        gain = _GAIN / scale
         to_average, to_raw_average, to_near_average, spread = (difference * gain for difference in differences)
-        slow, middle, fast = bands(removed * gain)
         noise_share = (usual_power / scale**2).astype(np.float32)
         return input_table(
             REFINER_INPUTS,
@@ -105,12 +82,10 @@ class NoisyLead:
             spread=spread,
             support=weight / (weight + _HALF_SUPPORT),
             noise_level=1 + np.log(noise_share) / 4,
-            removed_slow=slow,
-            removed_middle=middle,
-            removed_fast=fast,
+            above=inputs[:, 0],
+            removed=removed * gain,
             to_average=to_average,
             to_raw_average=to_raw_average,
-            to_raw_average_fast=sos_filter(_FAST, to_raw_average),
             to_near_average=to_near_average,
         )
 

@@ -11,11 +11,11 @@ from skecg._core.space import Range, Space
 from skecg._models.denoiser import LEAST_HUM, WANDER_HZ
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
-from skecg.denoising._learned import combined_noise, consistent_noise, lead_noise
+from skecg.denoising._learned import consistent_noise, lead_noise
 from skecg.detection import NeuralDetector
 from skecg.detection._neural import default_hearts
 from skecg.dsp._blocks import thread_map
-from skecg.dsp._iir import end_errors, highpass, lowpass
+from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._types import Array
 
@@ -23,26 +23,24 @@ _SURVEY_PIECES, _SURVEY_SECONDS = 12, 30
 _MUSCLE_HZ = 10.0
 # Cut-off and order of each band's zero-phase high-pass. The diagnostic one is 3 dB down at 0.05 Hz.
 _HIGH_PASSES = {"monitoring": (WANDER_HZ, 8), "diagnostic": (0.04, 2)}
-# The network that combines leads learned from up to twelve; more would let its regressions fit the noise.
-_MOST_COMBINED = 16
 
 
 class AutoDenoiser(BaseDenoiser):
     """Removes wander, mains hum, muscle and motion noise in any mix; it is what :func:`skecg.clean` runs.
 
     Hum is notched where it is found, and what lies below 0.5 Hz is removed. One network then makes a first estimate.
-    A second refines it with averages of the similar beats within 30 s. The leads of one record share their beats, a
-    third network lets each correct the others, and leads that add up still do afterwards. Where there is no heartbeat
-    for some 10 s, the networks' correction is left out, so noise stays noise. Each record is judged anew along time, so
-    ``transform`` needs no ``fit``; ``fit`` reports the noise. It is made for human ECG; see docs/models.md.
+    A second refines it with averages of the similar beats within 30 s. The leads of one record share their beats,
+    and leads that add up still do afterwards. Where there is no heartbeat for some 10 s, the networks' correction is
+    left out, so noise stays noise. Each record is judged anew along time, so ``transform`` needs no ``fit``; ``fit``
+    reports the noise. It is made for human ECG, and removes little motion after a high-pass; see docs/models.md.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz, 40 or more.
     strength : float
-        Share of the networks' correction to apply. At 0 only hum and wander go. The default did best on the
-        patients set aside for validation.
+        Share of the networks' correction to apply. At 0 only hum and wander go. The networks are slightly too sure
+        of themselves on new patients, and the default did best on those set aside for validation.
     band : {"monitoring", "diagnostic"}
         The diagnostic band reaches down to 0.05 Hz and passes the pulse test of IEC 60601-2-25, so it suits ST
         levels. Wander above that edge stays in the signal.
@@ -70,7 +68,7 @@ class AutoDenoiser(BaseDenoiser):
     _learns = False
     _added = (("band", "monitoring"),)
 
-    def __init__(self, *, fs: float, strength: float = 1.0, band: str = "monitoring") -> None:
+    def __init__(self, *, fs: float, strength: float = 0.95, band: str = "monitoring") -> None:
         self.fs = fs
         self.strength = strength
         self.band = band
@@ -116,12 +114,7 @@ class AutoDenoiser(BaseDenoiser):
             noise[span] = lead_noise(quiet, self.fs, own)
             if quiet is not x:
                 hum[span] = highpass(x - quiet, self.fs, *_HIGH_PASSES[self.band])
-            above = highpass(quiet, self.fs, *_HIGH_PASSES[self.band])
-            if self.band == "monitoring":
-                first, last = end_errors(quiet, above, self.fs)
-                noise[span][: len(first)] -= first
-                noise[span][-len(last) :] -= last
-            return above
+            return highpass(quiet, self.fs, *_HIGH_PASSES[self.band])
 
         return replace_segments(in_band, [record[lead]], self.fs), noise, hum
 
@@ -138,10 +131,5 @@ class AutoDenoiser(BaseDenoiser):
         # What went through unchanged, as gaps and flat pieces do, takes no part and is left alone.
         live = (noise != 0) | (np.abs(kept - record) > 0)
         held = np.where(live, kept, 0)
-        for leads, peaks in hearts:
-            for group in np.array_split(leads, -(-len(leads) // _MOST_COMBINED)) if len(leads) > 1 else ():
-                noise[group] = combined_noise(
-                    held[group], noise[group], self.fs, peaks, with_wander=self.band != "monitoring"
-                )
         noise = consistent_noise(held + hum, live * (self.strength * noise + hum), self.fs)
         return (kept + live * (hum - noise)).astype(record.dtype, copy=False)

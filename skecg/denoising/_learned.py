@@ -1,15 +1,12 @@
 """The default denoiser's networks, applied to signals of any rate, length and units."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from skecg._models import combiner
-from skecg._models.denoiser import MODEL_FS, WANDER_HZ, NoisyLead
+from skecg._models.denoiser import MODEL_FS, NoisyLead
 from skecg.dsp._across_leads import in_windows, no_more_than_held
 from skecg.dsp._blocks import fill_in_blocks
-from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._types import Array
@@ -21,14 +18,16 @@ _MARGIN_SECONDS = 64
 _GRID = math.lcm(int(MODEL_FS), 128)
 # Samples of all leads together that are combined at once.
 _COMBINED_SAMPLES = 1 << 20
+# Long enough to hold a dozen beats, and short enough to follow a change of posture.
+_WINDOW_SECONDS = 12
 
 
-def _heartbeat_evidence(peaks: Array, length: int) -> Array:
+def _heartbeat_evidence(peaks: Array, length: int, fs: float = MODEL_FS) -> Array:
     """At each sample, 1 where the surrounding 13 s hold 26 beats a minute or more, falling to 0 at 16.
 
     With no heartbeat to go on, the networks would carve beats out of noise, and flatten ventricular fibrillation.
     """
-    size = int(MODEL_FS)
+    size = round(fs)
     rate = 60 * running_mean(np.bincount(peaks // size, minlength=-(-length // size)), 6)
     return spread_blocks(np.clip((rate - 16) / 10, 0, 1), size, length)
 
@@ -60,13 +59,13 @@ def _hiss_share(unseen: Array, size: int) -> Array:
 
 def lead_noise(x: Array, fs: float, peaks: Array) -> Array:
     """The noise above the wander band in one gap-free lead without hum, whose beats are ``peaks``."""
-    peaks = _at_model_rate(peaks, fs)
     if fs == MODEL_FS:
         return _noise_at_model_rate(x, peaks)
     seen = resample(x, fs, MODEL_FS)
     unseen = resample(seen, MODEL_FS, fs, len(x))
     np.subtract(x, unseen, out=unseen)
-    noise = resample(_noise_at_model_rate(seen, peaks), MODEL_FS, fs, len(x))
+    noise = resample(_noise_at_model_rate(seen, _at_model_rate(peaks, fs)), MODEL_FS, fs, len(x))
+    unseen *= _heartbeat_evidence(peaks, len(x), fs)
     size = max(2, round(0.01 * fs))
 
     def compute(start: int, stop: int) -> Array:
@@ -75,32 +74,12 @@ def lead_noise(x: Array, fs: float, peaks: Array) -> Array:
     return fill_in_blocks(np.empty(len(x)), compute, block=1 << 18, margin=64 * size, grid=size)
 
 
-def _in_lead_blocks(compute: Callable[[int, int], Array], shape: tuple[int, ...], fs: float) -> Array:
-    out, margin = np.empty(shape), round(combiner.WINDOW_SECONDS * fs)
-    fill_in_blocks(out.T, lambda *span: compute(*span).T, block=_COMBINED_SAMPLES // shape[0], margin=margin)
-    return out
-
-
-def combined_noise(held: Array, noise: Array, fs: float, peaks: Array, *, with_wander: bool) -> Array:
-    """The ``noise`` of leads of one heart, corrected by each other. ``held`` is the leads without hum."""
-    unit = np.ptp(held, axis=1, keepdims=True) + 1e-300
-
-    def compute(start: int, stop: int) -> Array:
-        whole, removed = (np.array([resample(x, fs, MODEL_FS) for x in a[:, start:stop] / unit]) for a in (held, noise))
-        evidence = _heartbeat_evidence(_at_model_rate(_between(peaks, start, stop), fs), whole.shape[1])
-        if with_wander:
-            whole = np.array([highpass(x, MODEL_FS, WANDER_HZ, 8) for x in whole])
-        changes = combiner.changes(whole - removed, removed) * evidence
-        return noise[:, start:stop] - unit * [resample(x, MODEL_FS, fs, stop - start) for x in changes]
-
-    return _in_lead_blocks(compute, noise.shape, fs)
-
-
 def consistent_noise(held: Array, noise: Array, fs: float) -> Array:
     """``noise``, changed so that leads which add up in ``held`` still do when it is taken away."""
+    out, size = np.empty(noise.shape), round(_WINDOW_SECONDS * fs)
 
     def compute(start: int, stop: int) -> Array:
-        size = round(combiner.WINDOW_SECONDS * fs)
-        return in_windows(no_more_than_held, size, held[:, start:stop], noise[:, start:stop])
+        return in_windows(no_more_than_held, size, held[:, start:stop], noise[:, start:stop]).T
 
-    return _in_lead_blocks(compute, noise.shape, fs)
+    fill_in_blocks(out.T, compute, block=_COMBINED_SAMPLES // len(noise), margin=size)
+    return out

@@ -1,4 +1,4 @@
-"""What the leads of one record say of each other, by regression in overlapping windows."""
+"""Work on all the leads of one record together, in overlapping windows."""
 
 from collections.abc import Callable
 
@@ -28,33 +28,6 @@ def in_windows(estimate: Callable[..., Array], size: int, *signals: Array) -> Ar
         out = np.zeros((*part.shape[:-1], n)) if out is None else out
         out[..., start:stop] += part
     return np.asarray(out)
-
-
-def _ridged(covariance: Array, ridge: float) -> Array:
-    return covariance + np.diag(ridge * np.diag(covariance) + _TINY)
-
-
-def unexplained(x: Array, ridge: float) -> Array:
-    """What is left of each lead after a ridge regression on all the others."""
-    precision = np.linalg.inv(_ridged(x @ x.T, ridge))
-    return (precision / np.diag(precision)[:, None]) @ x
-
-
-def wiener_filtered(signal: Array, noise: Array) -> Array:
-    """The mix of the leads of ``signal + noise`` that best keeps the one and cancels the other."""
-    wanted = signal @ signal.T
-    return np.linalg.solve(_ridged(wanted + noise @ noise.T, 1e-5), wanted).T @ (signal + noise)
-
-
-def projected(target: Array, x: Array) -> Array:
-    """The mix of the leads of ``x`` that comes closest to each lead of ``target``."""
-    return np.linalg.solve(_ridged(x @ x.T, 1e-5), x @ target.T).T @ x
-
-
-def dominant(x: Array, share: float) -> Array:
-    """``x`` without the mixes of leads that have well under ``share`` of the strongest one's power."""
-    power, mixes = np.linalg.eigh(x @ x.T)
-    return (mixes * (power / (power + share * power[-1] + _TINY))) @ mixes.T @ x
 
 
 def no_more_than_held(held: Array, removed: Array) -> Array:

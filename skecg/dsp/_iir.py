@@ -89,24 +89,3 @@ def lowpass(x: Array, fs: float, cutoff: float, order: int = 2) -> Array:
     if cutoff >= 0.49 * fs:
         return x.astype(np.float64)
     return sos_filter(butterworth(order, cutoff, fs, highpass=False), x)
-
-
-def end_errors(x: Array, above: Array, fs: float) -> tuple[Array, Array]:
-    """What a high-pass near 0.5 Hz, which made ``above``, wrongly took from the first and the last seconds of ``x``.
-
-    It must guess what lies beyond the ends. Where the seconds further in show no wander, as after a device's own
-    filter, what it took at an end is that guess's error, unless it is too large to be.
-    """
-    edge, inner = round(3 * fs), round(13 * fs)
-    if len(x) < 3 * edge:
-        return np.zeros(1), np.zeros(1)
-
-    def at_start(x: Array, above: Array) -> Array:
-        span = slice(0, min(inner, len(x) - edge))
-        taken, size = x[span] - above[span], above[span].std()
-        doubt = (0.03 * size) ** 2
-        share = doubt / (doubt + taken[edge:].var() + 1e-300)
-        error = np.clip(taken[:edge] - taken[edge:].mean(), -size / 2, size / 2)
-        return share * error * np.minimum(1, np.linspace(3, 0, edge))
-
-    return at_start(x, above), at_start(x[::-1], above[::-1])[::-1]

@@ -4,7 +4,7 @@ import pytest
 import skecg
 from benchmarks import delineation
 from skecg.datasets import add_noise, simulate_ecg
-from skecg.delineation import WindowDelineator, _neural
+from skecg.delineation import WindowDelineator
 
 COLUMNS = ["p_on", "p_peak", "p_off", "qrs_on", "q_peak", "r_peak", "s_peak", "qrs_off", "t_on", "t_peak", "t_off"]
 
@@ -37,7 +37,7 @@ def test_points_are_in_order_and_polarity_does_not_matter(seed):
 def test_blocks_leave_no_trace(monkeypatch):
     record = simulate_ecg(120, fs=200, ventricular=0.1, pauses=[(50, 58)], random_state=0)
     whole = skecg.delineate(record)
-    monkeypatch.setattr(_neural, "_BEATS_A_BLOCK", 15)
+    monkeypatch.setattr("skecg._models.delineator._BEATS_A_BLOCK", 15)
     assert skecg.delineate(record).equals(whole)
 
 

@@ -14,7 +14,7 @@ from skecg.dsp._mains import find_hum
 from skecg.dsp._resample import resample
 from skecg.dsp._running import flat_runs, running_mean
 
-NETWORKS = ["detector", "delineator", "pilot", "refiner", "combiner"]
+NETWORKS = ["detector", "delineator", "pilot", "refiner"]
 
 
 @pytest.mark.parametrize("name", NETWORKS)

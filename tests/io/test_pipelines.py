@@ -93,8 +93,6 @@ def test_features_and_classifiers_are_saved_too(tmp_path):
         np.testing.assert_array_equal(
             load_pipeline(tmp_path / "a.skecg").predict_proba(records[:1]), model.predict_proba(records[:1])
         )
-    save_pipeline(tmp_path / "b.skecg", denoising.IIRFilter(fs=250))
-    assert version_of(tmp_path / "b.skecg") == 1
 
 
 def test_a_forged_scikit_learn_step_is_refused(tmp_path):
