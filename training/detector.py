@@ -127,5 +127,5 @@ def build() -> UNet:
 
 if __name__ == "__main__":
     harsh, uneven = partial(draw, harsh=True), partial(draw, harsh=True, uneven=True)
-    stages = [Stage(draw, 40_000), Stage(harsh, 10_000), Stage(uneven, 2000, pace=0.2)]
+    stages = [Stage(draw, 40_000), Stage(harsh, 10_000), Stage(uneven, 2000, pace=0.2, kept=0.5)]
     train("detector", build, stages, loss, length=2048, batch=16, reuse=2)

@@ -23,11 +23,15 @@ Draw = Callable[[Material], Example | list[Example]]
 
 
 class Stage(NamedTuple):
-    """A source of examples and a number of steps, over which the learning rate rises to ``pace`` and falls."""
+    """A source of examples and a number of steps, over which the learning rate rises to ``pace`` and falls.
+
+    Only the share ``kept`` of the stage's change to the weights stays, so that a short one mends without unlearning.
+    """
 
     draw: Draw
     steps: int
     pace: float = 1.0
+    kept: float = 1.0
 
 
 def _orthogonal(matrices: Array) -> Array:
@@ -124,7 +128,8 @@ def train(
             part.load_state_dict(state)
 
     started, earlier = time.perf_counter(), 0
-    for draw, steps, pace in (Stage(*stage) for stage in stages):
+    for draw, steps, pace, kept in (Stage(*stage) for stage in stages):
+        before = [weight.detach().clone() for weight in model.parameters()]
         held_out = batches(draw, Material(1, validation=True, harvested=harvested), length, batch)
         validation, recent = [next(held_out) for _ in range(40)], []
         stream = batches(draw, Material(seed + 2 + done, harvested=harvested), length, batch, reuse)
@@ -139,7 +144,11 @@ def train(
                 optimiser.step()
             recent.append(value.item())
             done += 1
-            if step % 2000 == 0 or step == steps:
+            if step == steps and kept < 1:
+                for weight, start in zip(model.parameters(), before):
+                    weight.data.lerp_(start, 1 - kept)
+            # A stage that is partly undone needs its start, so it has no checkpoint before its end.
+            if (step % 2000 == 0 and kept == 1) or step == steps:
                 check_against_pytorch(model, inputs[:2])
                 with torch.no_grad():
                     held = np.mean([loss(forward(model, x), x, y).item() for x, y in validation])

@@ -19,8 +19,9 @@ _HOPELESS, _SURE, _CERTAIN = 0.06, 0.7, 0.97
 _NEIGHBOURS, _REACH_SECONDS = 16, 25
 _HALF, _SLACK = round(0.085 * DETECTOR_FS), round(0.06 * DETECTOR_FS)
 _BLOCK = 2048
-# Where a row has the cube of how like their median the neighbours are, and the likeness that counts as free of noise.
-_STEADY_COLUMN, _NOISE_FREE = 3, 0.97
+# Where a row has the cube of how like their median the neighbours are, and the logs of the beat's size and gaps.
+_STEADY_COLUMN, _SIZE_COLUMN, _GAP_COLUMNS = 3, 4, [6, 7]
+_NOISE_FREE = 0.97
 _weights = cache(load_arrays)
 
 
@@ -84,6 +85,9 @@ def judged_beats(inputs: Array, chance: Array, threshold: float) -> Array:
         weights = _weights("referee")
         hidden = np.maximum(rows @ weights["hidden"] + weights["hidden_bias"], 0)
         judged = 0.5 + 0.5 * np.tanh(0.5 * (hidden @ weights["output"] + weights["output_bias"]))
-        # Among beats without noise, one that is unlike them and out of step is ectopic, and must not be overruled.
-        verdict[doubtful] = np.maximum(judged, verdict[doubtful] * (rows[:, _STEADY_COLUMN] > _NOISE_FREE**3))
+        # Among beats without noise, a sizeable one that is unlike them is ectopic, and must not be overruled.
+        plain = (rows[:, _STEADY_COLUMN] > _NOISE_FREE**3) & (rows[:, _SIZE_COLUMN] > np.log(0.5))
+        verdict[doubtful] = np.maximum(judged, verdict[doubtful] * plain)
+        # A false beat in the midst of a pause hides it, so one there must be surer.
+        verdict[doubtful[rows[:, _GAP_COLUMNS].min(axis=1) > np.log(1.5)]] **= 2
     return peaks[verdict > threshold] if threshold > _HOPELESS else likely_beats(chance, threshold)

@@ -83,12 +83,12 @@ def test_a_frozen_denoiser_keeps_what_it_learned():
 
 def test_denoiser_and_classifier_are_tuned_together():
     search = tune(
-        make_pipeline(WaveletDenoiser(fs=FS), BeatClassifier(fs=FS)), NOISY, RECORDS, n_trials=2, cv=2, random_state=0
+        make_pipeline(WaveletDenoiser(fs=FS), BeatClassifier(fs=FS)), NOISY, RECORDS, n_trials=3, cv=2, random_state=0
     )
     assert {
         "waveletdenoiser__threshold_factor",
         "beatclassifier__estimator__max_leaf_nodes",
-    } <= search.study_.trials[1].params.keys()
+    } <= search.study_.trials[2].params.keys()
     assert search.best_score_ > 0.9
 
 
