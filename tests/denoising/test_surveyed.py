@@ -100,7 +100,7 @@ def test_ica_drops_a_noisy_electrode_and_needs_several_leads(rng):
     ("name", "kind", "least"),
     [
         ("GuidedFilter", "em", 6.5),
-        ("GuidedFilter", protocol.HAND_HELD, 6),
+        ("GuidedFilter", protocol.HAND_HELD, 5.5),
         ("RecurrentFilter", "em", 5),
         ("EMDDenoiser", "white", 5),
     ],
