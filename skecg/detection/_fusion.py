@@ -111,5 +111,5 @@ def _coincide(first: Array, second: Array, fs: float) -> bool:
 def _lags(peaks: Array, others: Array) -> Array:
     """From each of ``peaks`` to the nearest of ``others``."""
     after = np.searchsorted(others, peaks)
-    back, ahead = others.take([after - 1, after], mode="clip") - peaks
+    back, ahead = (others.take(index, mode="clip") - peaks for index in (after - 1, after))
     return np.where(np.abs(back) <= np.abs(ahead), back, ahead)
