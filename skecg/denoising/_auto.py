@@ -130,6 +130,7 @@ class AutoDenoiser(BaseDenoiser):
         del parts
         # What went through unchanged, as gaps and flat pieces do, takes no part and is left alone.
         live = (noise != 0) | (np.abs(kept - record) > 0)
-        held = np.where(live, kept, 0)
-        noise = consistent_noise(held + hum, live * (self.strength * noise + hum), self.fs)
-        return (kept + live * (hum - noise)).astype(record.dtype, copy=False)
+        noise *= self.strength
+        removed = live * (noise + hum)
+        noise += consistent_noise(np.where(live, kept + hum, 0), removed, self.fs) - removed
+        return (kept - live * noise).astype(record.dtype, copy=False)

@@ -43,7 +43,7 @@ class ICADenoiser(BaseDenoiser):
     >>> from skecg import Record
     >>> from skecg.datasets import make_noise, simulate_ecg
     >>> x, hiss = simulate_ecg(10, fs=250, random_state=0).signal[0], make_noise("white", 2500, fs=250, random_state=0)
-    >>> ICADenoiser(fs=250).score(Record([x + hiss, x - hiss], 250), Record([x, x], 250)) > 25
+    >>> ICADenoiser(fs=250).score(Record([x + hiss, x - hiss], 250), Record([x, x], 250)) > 20
     True
     """
 

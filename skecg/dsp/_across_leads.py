@@ -42,4 +42,5 @@ def no_more_than_held(held: Array, removed: Array) -> Array:
     power, mixes = np.linalg.eigh((held / size) @ (held / size).T)
     parts = mixes.T @ (removed / size)
     share = np.clip(power / (np.einsum("ij,ij->i", parts, parts) + _TINY), 0, 1)
-    return size * ((mixes * share) @ parts)
+    parts[np.abs(parts) < 1e-12 * np.abs(parts).max()] = 0  # rounding alone changes nothing
+    return removed - size * ((mixes * (1 - share)) @ parts)

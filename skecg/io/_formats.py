@@ -122,6 +122,13 @@ _BINARY_SUFFIXES: dict[str, Reader] = {".edf": read_edf, ".bdf": read_edf, ".rec
 _BINARY_SUFFIXES |= {".npy": read_npy, ".npz": read_npz, ".acq": read_acq}
 
 
+def stands_alone(path: Path) -> bool:
+    """Whether it is ISHNE or DICOM, whose files go by any suffix, such as the ``.ecg`` of WFDB's annotations."""
+    with path.open("rb") as file:
+        head = file.read(132)
+    return any(re.match(mark, head, re.DOTALL) for mark, read in _MARKED.items() if read in (read_ishne, read_dicom))
+
+
 def reader_for(path: Path) -> Reader:
     """The reader of the file's format; a ValueError names a format that has none."""
     suffix = path.suffix.lower()

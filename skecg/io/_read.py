@@ -10,7 +10,7 @@ import numpy as np
 from skecg._core.checks import check_choice, check_fs, check_number
 from skecg._core.record import Record
 from skecg.io._channels import Options
-from skecg.io._formats import SUFFIXES, read_with, reader_for
+from skecg.io._formats import SUFFIXES, read_with, reader_for, stands_alone
 from skecg.io._wfdb.header import MissingFile
 
 
@@ -22,7 +22,7 @@ def main_file(path: Path) -> Path:
         return header
     suffix = path.suffix.lower()
     if (suffix not in SUFFIXES or suffix == ".mat") and path.is_file() and path.with_suffix(".hea").is_file():
-        return path.with_suffix(".hea")
+        return path if stands_alone(path) else path.with_suffix(".hea")
     return path.with_suffix(".mat") if suffix == ".info" and path.with_suffix(".mat").is_file() else path
 
 

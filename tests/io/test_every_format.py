@@ -128,6 +128,12 @@ for path in map(pathlib.Path, sys.argv[2:]):
 """
 
 
+def test_an_ishne_file_is_not_taken_for_part_of_a_wfdb_record_beside_it(tmp_path):
+    path = written("a.ecg", tmp_path)
+    skecg.io.write(tmp_path / "a.hea", skecg.Record(np.arange(50.0), 100))
+    assert read(path).fs == 250
+
+
 def test_a_cut_or_mutated_file_gives_a_record_or_a_value_error(tmp_path):
     paths = [written(name, tmp_path) for name in WRITERS if name != "a.csv"] + [tmp_path / "a.csv", tmp_path / "a.dat"]
     outcomes = [line.split() for line in capped(MUTATE, 50, *paths)]
