@@ -75,14 +75,6 @@ class Material:
             marks = replace(marks, noisy=np.vstack([marks.noisy, source.marks[other].noisy]))
         return self._slowed(x, marks, source, start, seconds, stretch)
 
-    def leads(self, database: str, seconds: float, stretch: float) -> list[Strip]:
-        """Every lead of a stretch that has little noise of its own."""
-        while True:
-            source, start, leads = self._excerpt(database, seconds / stretch)
-            strips = [self._slowed(*pair, source, start, seconds, stretch) for pair in zip(leads, source.marks)]
-            if np.mean([strip.inside(strip.marks.noisy) for strip in strips]) < 0.2 and np.ptp(leads, axis=1).all():
-                return strips
-
     def _excerpt(self, database: str, seconds: float) -> tuple[Source, int, Array]:
         rng = self.rng
         source = self.sources[database][rng.integers(len(self.sources[database]))]

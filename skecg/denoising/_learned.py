@@ -32,19 +32,11 @@ def _heartbeat_evidence(peaks: Array, length: int, fs: float = MODEL_FS) -> Arra
     return spread_blocks(np.clip((rate - 16) / 10, 0, 1), size, length)
 
 
-def _at_model_rate(peaks: Array, fs: float) -> Array:
-    return np.round(peaks * (MODEL_FS / fs)).astype(np.int64)
-
-
-def _between(peaks: Array, start: int, stop: int) -> Array:
-    return np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start
-
-
 def _noise_at_model_rate(x: Array, peaks: Array) -> Array:
     unit = np.ptp(x) or 1.0  # float32 must hold squares of the signal, whatever its units
 
     def compute(start: int, stop: int) -> Array:
-        lead, own = NoisyLead(x[start:stop] / unit), _between(peaks, start, stop)
+        lead, own = NoisyLead(x[start:stop] / unit), np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start
         return (lead.above - lead.refined(own)) * _heartbeat_evidence(own, stop - start) * unit
 
     block, margin = int(_BLOCK_SECONDS * MODEL_FS), int(_MARGIN_SECONDS * MODEL_FS)
@@ -64,7 +56,8 @@ def lead_noise(x: Array, fs: float, peaks: Array) -> Array:
     seen = resample(x, fs, MODEL_FS)
     unseen = resample(seen, MODEL_FS, fs, len(x))
     np.subtract(x, unseen, out=unseen)
-    noise = resample(_noise_at_model_rate(seen, _at_model_rate(peaks, fs)), MODEL_FS, fs, len(x))
+    seen_peaks = np.round(peaks * (MODEL_FS / fs)).astype(np.int64)
+    noise = resample(_noise_at_model_rate(seen, seen_peaks), MODEL_FS, fs, len(x))
     unseen *= _heartbeat_evidence(peaks, len(x), fs)
     size = max(2, round(0.01 * fs))
 

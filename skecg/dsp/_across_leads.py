@@ -12,22 +12,20 @@ _TINY = 1e-30
 def in_windows(estimate: Callable[..., Array], size: int, *signals: Array) -> Array:
     """``estimate`` of tapered, half-overlapping windows of (n_leads, n_times) signals, joined again.
 
-    It must be linear in them once its weights are found, and may return further leading axes.
+    It must be linear in them once its weights are found.
     """
     n = signals[0].shape[-1]
     hops = max(1, round(2 * n / size) - 1)
     if hops == 1:
         return estimate(*signals)
-    edges, out = np.linspace(0, n, hops + 2).astype(int), None
+    edges, out = np.linspace(0, n, hops + 2).astype(int), np.zeros(signals[0].shape)
     for start, middle, stop in zip(edges, edges[1:], edges[2:]):
         rise, fall = np.arange(middle - start) / (middle - start), 1 - np.arange(stop - middle) / (stop - middle)
         taper = np.sqrt(
             np.concatenate([rise if start else np.ones_like(rise), fall if stop < n else np.ones_like(fall)])
         )
-        part = taper * estimate(*(taper * x[:, start:stop] for x in signals))
-        out = np.zeros((*part.shape[:-1], n)) if out is None else out
-        out[..., start:stop] += part
-    return np.asarray(out)
+        out[:, start:stop] += taper * estimate(*(taper * x[:, start:stop] for x in signals))
+    return out
 
 
 def no_more_than_held(held: Array, removed: Array) -> Array:
