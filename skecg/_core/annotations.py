@@ -14,15 +14,25 @@ _CLASS_OF = CLASS_OF_SYMBOL | {name: name for name in BEAT_CLASSES}
 
 @dataclass(frozen=True)
 class Annotations:
-    """One record's beats, their classes where given, and the spans in which beats are not marked."""
+    """One record's beats, their classes where given, the spans in which beats are not marked, and labels as given."""
 
     peaks: Array
     labels: Array | None = None
     unmarked: tuple[tuple[int, int], ...] = ()
+    symbols: Array | None = None
+
+    def between(self, first: int, stop: int) -> "Annotations":
+        """Those of a part of the record, counted from its start."""
+        own = slice(*np.searchsorted(self.peaks, [first, stop]))
+        labels, symbols = (None if values is None else values[own] for values in (self.labels, self.symbols))
+        return Annotations(self.peaks[own] - first, labels, symbols=symbols)
 
 
 def check_peaks(peaks: Any, length: float = np.inf, name: str = "peaks") -> Array:
-    """Strictly increasing sample indices inside a record of ``length`` samples."""
+    """Strictly increasing sample indices inside a record of ``length`` samples.
+
+    One sample past the end, where some of PhysioNet's files mark a beat, counts as the last.
+    """
     array = np.asarray(peaks)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "fiu"):
         raise ValueError(
@@ -33,6 +43,8 @@ def check_peaks(peaks: Any, length: float = np.inf, name: str = "peaks") -> Arra
     array = array.astype(np.int64)
     if np.any(np.diff(array) <= 0):
         raise ValueError(f"{name} must be strictly increasing sample indices; sort them and drop repeats.")
+    if array.size and array[-1] == length and length - 1 not in array[-2:]:
+        array[-1] -= 1
     if array.size and (array[0] < 0 or array[-1] >= length):
         raise ValueError(f"{name} run from sample {array[0]} to {array[-1]}, outside the record's {length} samples.")
     return array
@@ -55,14 +67,14 @@ def one_annotation(item: Any, length: float = np.inf, name: str = "y") -> Annota
     if isinstance(item, Annotations):
         return item
     if isinstance(item, AnnotatedRecord):
-        return Annotations(check_peaks(item.beats, length, name), item.labels, item.flutter)
+        return Annotations(check_peaks(item.beats, length, name), item.labels, item.flutter, item.symbols)
     if is_pandas(item, "DataFrame"):
         if "sample" not in item:
             raise ValueError(f"A table given as {name} needs a column 'sample', and 'label' for classes.")
         item = (item["sample"], item["label"]) if "label" in item else item["sample"]
     if isinstance(item, tuple) and len(item) == 2 and np.ndim(item[0]) == 1:
         peaks = check_peaks(item[0], length, name)
-        return Annotations(peaks, check_labels(item[1], len(peaks)))
+        return Annotations(peaks, check_labels(item[1], len(peaks)), symbols=np.array(list(item[1]), dtype=str))
     return Annotations(check_peaks(item, length, name))
 
 

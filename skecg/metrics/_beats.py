@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skecg._core.annotations import Annotations, one_annotation
-from skecg._core.checks import check_fs, check_number
+from skecg._core.checks import check_choice, check_fs, check_number
 from skecg._core.record import BEAT_CLASSES, Record
 from skecg._core.signals import is_pandas
 from skecg.dsp._types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_CONVENTIONS = ("de_chazal", "bxb")
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -50,7 +54,7 @@ class BeatScores:
 
 
 def match_beats(reference: Any, found: Any, *, fs: float, tolerance: float = 0.15) -> Array:
-    """Pair beats one to one within ``tolerance`` seconds, making as many pairs as possible.
+    """Pair beats one to one within ``tolerance`` seconds, making as many pairs as possible, and the nearest.
 
     Returns
     -------
@@ -63,23 +67,21 @@ def match_beats(reference: Any, found: Any, *, fs: float, tolerance: float = 0.1
     [[0, 0], [2, 2]]
     """
     window = check_number("tolerance", tolerance) * check_fs(fs)
-    true, said = (
-        one_annotation(reference, name="reference").peaks.tolist(),
-        one_annotation(found, name="found").peaks.tolist(),
-    )
-    pairs, i, j = [], 0, 0
-    while i < len(true) and j < len(said):
-        offset = said[j] - true[i]
-        # Leave this beat unpaired if the next one is closer and has no other partner to lose.
-        closer = j + 1 < len(said) and abs(said[j + 1] - true[i]) < abs(offset)
-        if offset < -window or (closer and (i + 1 == len(true) or true[i + 1] - said[j + 1] > window)):
-            j += 1
-        elif offset > window:
-            i += 1
-        else:
-            pairs.append((i, j))
-            i, j = i + 1, j + 1
-    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    true, said = one_annotation(reference, name="reference").peaks, one_annotation(found, name="found").peaks
+    firsts, stops = np.searchsorted(said, true - window), np.searchsorted(said, true + window, side="right")
+    a_pair, places = int(window + 1) * (len(true) + 1), said.tolist()  # one more pair outweighs all distances
+    # best[j] is the best pairing so far among the first j beats found: its worth, and its pairs as a linked list.
+    best: list[tuple[int, Any]] = [(0, None)]
+    for i, (peak, first, stop) in enumerate(zip(true.tolist(), firsts.tolist(), stops.tolist())):
+        best += best[-1:] * (stop + 1 - len(best))
+        for j, (worth, earlier) in enumerate(best[first:stop], first):
+            paired = worth + a_pair - abs(places[j] - peak), (i, j, earlier)
+            best[j + 1] = max(best[j + 1], best[j], paired, key=itemgetter(0))
+    pairs, link = [], best[-1][1]
+    while link:
+        *pair, link = link
+        pairs.append(pair)
+    return np.array(pairs[::-1], dtype=np.int64).reshape(-1, 2)
 
 
 def _annotation_pairs(reference: Any, found: Any) -> list[tuple[Annotations, Annotations]]:
@@ -149,7 +151,9 @@ def beat_scores(
     return BeatScores(len(error), n_said - len(error), n_true - len(error), *timing)
 
 
-def beat_confusion(reference: Any, predicted: Any, *, fs: float, tolerance: float = 0.15) -> pd.DataFrame:
+def beat_confusion(
+    reference: Any, predicted: Any, *, fs: float, tolerance: float = 0.15, convention: str = "de_chazal"
+) -> pd.DataFrame:
     """Counts of true classes (rows) against predicted ones (columns), with missed and extra beats.
 
     Parameters
@@ -160,9 +164,13 @@ def beat_confusion(reference: Any, predicted: Any, *, fs: float, tolerance: floa
         Sampling rate in Hz.
     tolerance : float
         Largest distance of a match, in seconds.
+    convention : {"de_chazal", "bxb"}
+        Junctional and atrial escape beats, ``j`` and ``e``, are N in de Chazal et al. (2004) and most papers since,
+        and S in WFDB's ``bxb``. It matters only where the labels are PhysioNet's symbols.
     """
     import pandas as pd
 
+    escapes = ["j", "e"] if check_choice("convention", convention, _CONVENTIONS) == "bxb" else []
     counts = np.zeros((len(BEAT_CLASSES) + 1,) * 2, dtype=np.int64)
     for true, said in _annotation_pairs(reference, predicted):
         sides = []
@@ -170,7 +178,10 @@ def beat_confusion(reference: Any, predicted: Any, *, fs: float, tolerance: floa
             if beats.labels is None:
                 raise ValueError("beat_confusion needs each beat's class; pass (peaks, labels) or an AnnotatedRecord.")
             keep = _scored(beats, true.unmarked)
-            sides.append((beats.peaks[keep], np.array([BEAT_CLASSES.index(c) for c in beats.labels[keep]], dtype=int)))
+            labels = (
+                beats.labels if beats.symbols is None else np.where(np.isin(beats.symbols, escapes), "S", beats.labels)
+            )
+            sides.append((beats.peaks[keep], np.array([BEAT_CLASSES.index(c) for c in labels[keep]], dtype=int)))
         (a, rows), (b, columns) = sides
         i, j = match_beats(a, b, fs=fs, tolerance=tolerance).T
         np.add.at(counts, (rows[i], columns[j]), 1)
@@ -179,16 +190,19 @@ def beat_confusion(reference: Any, predicted: Any, *, fs: float, tolerance: floa
     return pd.DataFrame(counts, index=[*BEAT_CLASSES, "extra"], columns=[*BEAT_CLASSES, "missed"])
 
 
-def class_scores(confusion: pd.DataFrame) -> pd.DataFrame:
+def class_scores(confusion: pd.DataFrame, *, convention: str = "de_chazal") -> pd.DataFrame:
     """Sensitivity, positive predictivity and F1 of N, S, V and F, from :func:`beat_confusion`.
 
-    Reference beats of class Q are left out, as in EC57. Missed and extra beats count as errors.
+    Reference beats of class Q are left out, as in EC57. Missed and extra beats count as errors. With
+    ``convention="bxb"``, a fusion beat that is called V is no false V, as in WFDB's ``bxb``.
     """
     import pandas as pd
 
     table, classes = confusion.drop(index="Q"), list(BEAT_CLASSES[:4])
     hits = pd.Series([table.loc[name, name] for name in classes], index=classes)
     true, said = table.sum(axis=1)[classes], table.sum(axis=0)[classes]
+    if check_choice("convention", convention, _CONVENTIONS) == "bxb":
+        said["V"] -= table.loc["F", "V"]
     return pd.DataFrame(
         {
             "beats": true,

@@ -75,3 +75,28 @@ def test_confusion_counts_missed_and_extra_beats():
         ("N", "N"), ("S", "missed"), ("V", "N"), ("Q", "V"), ("extra", "V"),
     ]  # fmt: skip
     assert metrics.class_scores(confusion).f1[:3].tolist() == pytest.approx([2 / 3, 0, 0])
+
+
+def test_the_nearer_beat_is_paired():
+    assert metrics.match_beats([1000, 1070], [1053], fs=360).tolist() == [[1, 0]]
+    assert metrics.match_beats([1053], [1000, 1070], fs=360).tolist() == [[0, 1]]
+
+
+def test_pairing_is_as_good_as_the_best_assignment(rng):
+    from scipy.optimize import linear_sum_assignment
+
+    for _ in range(100):
+        true, said = (np.unique(rng.integers(0, 400, rng.integers(1, 12))) for _ in range(2))
+        distance = np.abs(true[:, None] - said)
+        best = distance[linear_sum_assignment(np.where(distance <= 54, distance, 10_000))]
+        ours = distance[tuple(metrics.match_beats(true, said, fs=360).T)]
+        assert (len(ours), ours.sum()) == (np.sum(best <= 54), best[best <= 54].sum())
+
+
+def test_the_conventions_of_bxb():
+    peaks = 400 * np.arange(6)
+    true, said = (peaks, list("NjeFVV")), (peaks, list("NSNVVV"))
+    usual = metrics.class_scores(metrics.beat_confusion(true, said, fs=360))
+    bxb = metrics.class_scores(metrics.beat_confusion(true, said, fs=360, convention="bxb"), convention="bxb")
+    assert (usual.beats.S, usual.positive_predictivity.V) == (0, 2 / 3)
+    assert (bxb.beats.S, bxb.sensitivity.S, bxb.positive_predictivity.V) == (2, 0.5, 1)
