@@ -20,6 +20,8 @@ _COUNTER = re.compile(r"(sample|seq|sequence|n?seq|index|idx|counter|n|no|nr|row
 _LOWEST_RATE = 20.0
 _LONGEST_GAP_SECONDS = 30 * 86_400
 _WINDOW = 25
+# A first estimate of the step needs no more stamps than this.
+_ENOUGH = 100_000
 _IGNORE = "to ignore the timestamps, pass time_column=False and fs=."
 
 
@@ -55,17 +57,20 @@ def _packets(times: Array, expected: float | None) -> tuple[Array, Array, float]
     """The rows that start a packet, their times from zero, and a first estimate of the time between samples."""
     rows = np.flatnonzero(~np.isnan(times))
     stamps = times[rows] - times[rows[:1]]
+    steps = np.diff(stamps)
     if len(rows) < 2 or not stamps.any():
         raise ValueError(f"its timestamps do not advance; {_IGNORE}")
-    lag = max(1, min(len(rows) // 4, 16 * len(rows) // int(np.count_nonzero(np.diff(stamps)))))
-    step = np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))
+    lag = max(1, min(len(rows) // 4, 16 * len(rows) // int(np.count_nonzero(steps != 0))))
+    some = np.arange(0, len(rows) - lag, 1 + 2 * (len(rows) // _ENOUGH))
+    step = np.median((stamps[some + lag] - stamps[some]) / (rows[some + lag] - rows[some]))
     if step <= 0:
         raise ValueError(f"its timestamps do not advance; {_IGNORE}")
     if expected and step < 0.1 * expected and stamps[-1] > 0.5 * expected * len(rows):  # bursts longer than the lag
         step = expected
     # Samples that arrive together share a stamp, or nearly; the pauses between such bursts then carry the time.
-    if np.mean(np.abs(np.diff(stamps)) < 0.1 * step) > 0.3 or np.mean(np.diff(stamps) == 0) > 0.3:
-        starts = np.append(True, np.abs(np.diff(stamps)) >= 0.1 * step)
+    together = np.abs(steps, out=steps) < 0.1 * step
+    if np.count_nonzero(together) > 0.3 * len(steps):
+        starts = np.append(True, ~together)
         return _packets_of(rows[starts], stamps[starts])
     return rows, stamps, float(step)
 
@@ -103,15 +108,19 @@ def _breaks(lateness: Array) -> Array:
 
 def _fit(rows: Array, stamps: Array, step: float) -> tuple[float, Array, Array, float]:
     """The time between samples, the rows before which samples are missing, how many, and the worst misfit in time."""
+    rows = rows.astype(np.float64)
     for _ in range(2):
         edges = np.concatenate([[0], _breaks(stamps / step - rows), [len(rows)]])
         sizes = np.diff(edges)
         mean_row, mean_stamp = (np.add.reduceat(values, edges[:-1]) / sizes for values in (rows, stamps))
         centred = rows - np.repeat(mean_row, sizes)
-        if centred.any():
-            step = float(centred @ (stamps - np.repeat(mean_stamp, sizes)) / (centred @ centred))
+        earlier = step
+        if spread := centred @ centred:
+            step = float(centred @ (stamps - np.repeat(mean_stamp, sizes)) / spread)
         if step <= 0:
             raise ValueError(f"its timestamps run backwards; {_IGNORE}")
+        if len(sizes) == 1 and abs(step / earlier - 1) < 0.01:  # no gap, and no reason to look again
+            return step, edges[:0], np.empty(0), float(np.abs(stamps - mean_stamp - step * centred).max())
     # Each gap is sized from the stamps close to it, because over hours a clock drifts by many samples.
     lateness = stamps / step - rows
     sides = [(np.median(lateness[a:b][:_WINDOW]), np.median(lateness[a:b][-_WINDOW:])) for a, b in pairwise(edges)]
@@ -119,7 +128,7 @@ def _fit(rows: Array, stamps: Array, step: float) -> tuple[float, Array, Array, 
     positions = rows + np.repeat(np.append(0, np.cumsum(missing)), sizes)
     positions, stamps = positions - positions.mean(), stamps - stamps.mean()
     step = float(positions @ stamps / (positions @ positions))
-    return step, rows[edges[1:-1]], missing, float(np.abs(stamps - step * positions).max())
+    return step, rows[edges[1:-1]].astype(np.int64), missing, float(np.abs(stamps - step * positions).max())
 
 
 def _with_gaps(signal: Array, before: Array, missing: Array, rate: float) -> Array:

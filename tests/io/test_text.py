@@ -181,3 +181,42 @@ def test_start_times_and_comments(tmp_path):
     preamble = "Date of Birth,1961-05-01 00:00:00\nRecorded Date,2020-01-02 03:04:05\n"
     assert str(read(write(tmp_path, preamble + PLAIN)).start) == "2020-01-02 03:04:05"
     assert read(write(tmp_path, LAYOUTS["LabChart without time"])).events == ((2.8, 0, "sits up"),)
+
+
+@pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ","), ("\t", "."), (" ", ".")])
+@pytest.mark.parametrize("style", ["%.4f", "%d", "%.8e", "%r", "%+.3f"])
+def test_a_long_plain_body_reads_as_python_reads_it(tmp_path, rng, monkeypatch, separator, decimal, style):
+    monkeypatch.setattr("skecg.io._text.body._CHUNK_CHARACTERS", 110_000)
+    cells = [
+        [style % value for value in row]
+        for row in (rng.normal(size=(30_000, 2)) * [1000, 1e-3 + 50 * (style == "%d")]).tolist()
+    ]
+    lines = [separator.join(row).replace(".", decimal) for row in [["I", "II"], *cells]]
+    (tmp_path / "a.txt").write_text("\n".join(lines) + "\n")
+    signal = read(tmp_path / "a.txt", fs=250, leads=[0, 1]).signal
+    np.testing.assert_allclose(signal.T, np.array(cells, dtype=float), rtol=4e-16 * (style == "%r"))
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (",0.5", np.nan),
+        ("nan,0.5", np.nan),
+        ("# a remark\n7,0.5", 7),
+        ("1.2.3,0.5", None),
+        ("1e,0.5", None),
+        ("0.5", None),
+        ("1,2,3", None),
+    ],
+)
+def test_a_flaw_deep_in_a_long_body_is_treated_as_in_a_short_one(tmp_path, monkeypatch, line, expected):
+    monkeypatch.setattr("skecg.io._text.body._CHUNK_CHARACTERS", 110_000)
+    rows = [f"{np.sin(i):.3f},{np.cos(i):.3f}" for i in range(40_000)]
+    rows[30_000] = line
+    (tmp_path / "a.csv").write_text("I,II\n" + "\n".join(rows) + "\n")
+    if expected is None:
+        with pytest.raises(ValueError, match="line 30002"):
+            read(tmp_path / "a.csv", fs=250)
+    else:
+        signal = read(tmp_path / "a.csv", fs=250).signal
+        np.testing.assert_array_equal([signal.shape[1], signal[0, 30_000]], [40_000, expected])

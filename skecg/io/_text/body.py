@@ -1,16 +1,22 @@
 """The data rows of a text file."""
 
+import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
+from typing import TextIO
 
 import numpy as np
 
 from skecg.dsp._types import Array
 from skecg.io._text.cells import BadCell, Clock, bare, decimal_mark, kind_of, split_lines, to_numbers
 from skecg.io._text.layout import Layout, is_comment
+from skecg.io._text.plain import plain_table
 
 _CHUNK_LINES, _FOOTER_LINES = 100_000, 20
+_CHUNK_CHARACTERS, _CAREFUL_CHARACTERS = 1 << 24, 4096
+# Less is read sooner than the parser is loaded.
+_FEWEST_COMPILED = 100_000
 
 
 class Body:
@@ -22,13 +28,13 @@ class Body:
         self.widest = max(n_names, *(len(row) for row in layout.sample[: max(1, len(layout.sample) // 2)]))
         self.decimal = layout.decimal
 
-    def _rows(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+    def _rows(self, lines: Iterable[str], done: int) -> Iterator[tuple[int, list[str]]]:
         """Numbered rows, without comments, closing remarks, or blank lines that stand for no sample."""
         needed, separator = max(self.columns) + 1, self.layout.separator
         alone = sum(kind != "missing" for kind in self.layout.kinds) == 1
         held: list[tuple[int, list[str]]] = []
-        last, previous, spacing = "\n", "", None
-        for number, line in enumerate(lines, self.layout.first_row + 1):
+        last, previous, spacing = "\n", "\n" * bool(done), 0 if done else None
+        for number, line in enumerate(lines, self.layout.first_row + done + 1):
             text = line.rstrip("\r\n")
             row = (
                 text.split(separator) if separator != " " and '"' not in text else next(split_lines([text], separator))
@@ -91,9 +97,35 @@ class Body:
             self.decimal = "," if "," in marked[0] else "."
         return to_numbers(cells, self.decimal or ".")
 
-    def read(self, lines: Iterable[str]) -> dict[int, Array]:
-        parts: dict[int, list[Array]] = {column: [] for column in self.columns}
-        rows = self._rows(lines)
+    def _plain(self, text: str) -> dict[int, Array] | None:
+        table = plain_table(text, self.layout.separator, self.decimal)
+        if table is None or not max(self.columns) < table.shape[1] <= self.widest:
+            return None
+        return {column: table[:, column] for column in self.columns}
+
+    def read_file(self, head: list[str], file: TextIO) -> dict[int, Array]:
+        """As ``read`` of ``head`` and the rest of ``file``, but plain stretches go to a compiled parser."""
+        text = file.read(_CHUNK_CHARACTERS)
+        if self.clocks or len(text) < _FEWEST_COMPILED:
+            return self.read(chain(head, io.StringIO(text + file.readline()), file))
+        text, parts, done = "".join(head) + text + file.readline(), [], 0
+        while more := file.read(_CHUNK_CHARACTERS) + file.readline():
+            if (columns := self._plain(text)) is None:
+                break
+            parts.append(columns)
+            text, done = more, done + len(columns[self.columns[0]])
+        # The last lines, where a file may be cut off or have closing remarks, are always read with care.
+        cut = 0 if more else text.rfind("\n", 0, max(0, len(text) - _CAREFUL_CHARACTERS)) + 1
+        if cut and (columns := self._plain(text[:cut])) is not None:
+            parts.append(columns)
+            text, done = text[cut:], done + len(columns[self.columns[0]])
+        parts.append(self.read(chain(io.StringIO(text + more), file), done))
+        return {column: np.concatenate([part[column] for part in parts]) for column in self.columns}
+
+    def read(self, lines: Iterable[str], done: int = 0) -> dict[int, Array]:
+        """The wanted columns of ``lines``, which follow ``done`` plain ones."""
+        parts: dict[int, list[Array]] = {column: [np.empty(0)] for column in self.columns}
+        rows = self._rows(lines, done)
         while chunk := list(islice(rows, _CHUNK_LINES)):
             for column, values in parts.items():
                 cells = [row[column] for _, row in chunk]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from skecg.io._channels import Options
 from skecg.io._names import millivolts
@@ -101,8 +102,12 @@ def find_layout(lines: list[str], options: Options) -> Layout:
         "number" if kind == "missing" and any(i < len(r) and bare(r[i]) for r in tail) else kind
         for i, kind in enumerate(kinds)
     ]
-    fewest = min((len(row) for row in tail[:-1] if _is_data(row, kinds)), default=1)
-    data = [i for i, row in enumerate(rows) if len(row) >= fewest and _is_data(row, kinds) and not is_comment(lines[i])]
+    fewest = next((len(row) for row in sorted(tail[:-1], key=len) if _is_data(row, kinds)), 1)
+
+    def is_data(index: int) -> bool:
+        return len(rows[index]) >= fewest and _is_data(rows[index], kinds) and not is_comment(lines[index])
+
+    data = list(islice(filter(is_data, range(len(rows))), _SAMPLE_LINES + 1))
     if not data or "number" not in kinds:
         raise ValueError(
             "it holds no samples: no rows of numbers were found. If it has some, pass separator= or encoding=."
@@ -111,7 +116,9 @@ def find_layout(lines: list[str], options: Options) -> Layout:
     # pandas writes its default column names, 0, 1 and so on, as a header.
     if [bare(cell) for cell in rows[first]] == ["", *map(str, range(len(kinds) - 1))] and len(data) > 1:
         first = data[1]
-    decimal = options.decimal or decimal_mark(cell for i in data for cell in rows[i] if "." in cell or "," in cell)
+    decimal = options.decimal or decimal_mark(
+        cell for i, row in enumerate(rows) for cell in row if ("." in cell or "," in cell) and is_data(i)
+    )
     if separator == _NO_SEPARATOR:
         decimal = ","
     return Layout(separator, decimal, first, kinds, [rows[i] for i in data if i >= first][:_SAMPLE_LINES])

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -53,14 +53,14 @@ def _column(name: str, cells: list[Any]) -> dict[str, Any]:
 
 def read_packed(head: list[str], rest: Iterator[str], options: Options) -> Record | None:
     """None unless the lines are a header and rows with packed cells."""
-    lines = [line for line in head if line.strip() and not is_comment(line)]
-    if len(lines) < 2 or not _unpacked(lines[1])[1] or _unpacked(lines[0])[1]:
+    content = (line for line in head if line.strip() and not is_comment(line))
+    if len(lines := list(islice(content, 2))) < 2 or not _unpacked(lines[1])[1] or _unpacked(lines[0])[1]:
         return None
     separator = options.separator or next((mark for mark in "\t;," if mark in _unpacked(lines[1])[0]), None)
     if separator is None:
         return None
     names, rows = [bare(name) for name in next(split_lines([lines[0].rstrip("\n")], separator))], []
-    for number, line in enumerate(filter(str.strip, chain(lines[1:], rest)), 1):
+    for number, line in enumerate(filter(str.strip, chain(lines[1:], content, rest)), 1):
         text, packets = _unpacked(line)
         cells = next(split_lines([text], separator))
         if len(cells) != len(names) or not packets:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
+from io import TextIOWrapper
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -122,7 +123,7 @@ def read_text(path: Path, options: Options) -> Record:
 
 def read_lines(lines: Iterator[str], options: Options) -> Record:
     """A table of text, line by line."""
-    head = list(islice(lines, _HEAD_LINES))
+    head, source = list(islice(lines, _HEAD_LINES)), lines
     if packed := read_packed(head, lines, options):
         return packed
     dialect = plain_lines(_unfolded(head) if len(head) < 64 else head, lines, options)
@@ -144,9 +145,11 @@ def read_lines(lines: Iterator[str], options: Options) -> Record:
     wanted = [channels[i] for i in choose(names, [header.units[i] for i in channels], options.leads)]
     timing = [] if options.time_column is False else (times + counters)[:1]
     n_names = max((i + 1 for i, name in enumerate(header.names) if name), default=0)
-    columns = Body(layout, timing + wanted, bool(timing), n_names).read(
-        cell_units.removed(chain(head[layout.first_row :], lines), layout)
-    )
+    body, rows = Body(layout, timing + wanted, bool(timing), n_names), chain(head[layout.first_row :], lines)
+    if lines is source and isinstance(lines, TextIOWrapper) and not any(cell_units.of_columns(layout)):
+        columns = body.read_file(head[layout.first_row :], lines)
+    else:
+        columns = body.read(cell_units.removed(rows, layout))
 
     signal, stated = np.array([columns[i] for i in wanted]), sorted(set(header.rates))
     if len(stated) > 1 and not options.fs and not times:
