@@ -249,10 +249,9 @@ class AdaptiveFilter(BaseDenoiser):
             for slot, lead in enumerate(self._targets(record) if by_channel else range(len(record))):
                 rows = [record[lead], truth[lead], *(record[self._channels()] if by_channel else ())]
                 for _, (x, target, *others) in segments(rows, self.fs):
-                    desired = x - target if by_channel and clean else target
-                    examples.setdefault(slot if by_channel else ..., []).append(
-                        (list(map(_centred, others or [x])), _centred(desired))
-                    )
+                    desired = _centred(x - target if by_channel and clean else target)
+                    channels = list(map(_centred, others or [x])) if others or clean else [desired]
+                    examples.setdefault(slot if by_channel else ..., []).append((channels, desired))
         count = sum(len(desired) for group in examples.values() for _, desired in group)
         if self.mode_ == "mains" and count:
             leads = [channels[0] for channels, _ in examples[...]]
@@ -288,14 +287,11 @@ class AdaptiveFilter(BaseDenoiser):
         if self.mode_ == "supervised":
             return x.mean() + fir_filter(_centred(x), self.weights_, self._delay())
 
-        def predicted(u: Array) -> Array:
-            return self._recursion(self.n_taps).track(Taps.of([u], self.n_taps, -1), u, self.weights_)[0]
-
         # A prediction from the past lags at every QRS complex, and one from the future leads by as much.
-        result = predicted(_centred(x))
-        result += predicted(_centred(x[::-1]))[::-1]
+        result, recursion = np.full(len(x), 2 * x.mean()), self._recursion(self.n_taps)
+        for way in (1, -1):
+            recursion.add_prediction(x[::way], self.weights_, result[::way])
         result /= 2
-        result += x.mean()
         return result
 
     def _hum(self, x: Array) -> tuple[Array, Array]:

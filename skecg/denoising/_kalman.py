@@ -1,5 +1,7 @@
 """Denoising with a model of the beat."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from skecg._core.checks import check_choice, check_integer, check_number
@@ -9,7 +11,7 @@ from skecg.detection import NeuralDetector
 from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
-from skecg.dsp._kalman import TABLE_SIZE, cardiac_phase, fit_gaussians, gaussian_sum, track
+from skecg.dsp._kalman import TABLE_SIZE, fit_gaussians, gaussian_sum, phase_knots, track
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import white_sigma
@@ -17,6 +19,8 @@ from skecg.dsp._wavelet_filters import white_sigma
 _BINS = 256
 _FEWEST_BEATS = 3
 _MODEL_SECONDS = 600
+# From a first sample up to a last: the phase of each, and how far the model applies there, from 0 to 1.
+_Cycle = Callable[[int, int], tuple[Array, Array]]
 
 
 class KalmanDenoiser(BaseDenoiser):
@@ -86,13 +90,12 @@ class KalmanDenoiser(BaseDenoiser):
         self.gaussians_, self.sigma_, self.process_variance_ = np.empty((0, 3)), 0.0, 0.0
         if leads:
             x = max(leads, key=len)[: int(_MODEL_SECONDS * self.fs)]
-            self.gaussians_, self.sigma_, self.process_variance_ = self._learn(x, *self._cycle(x))
+            self.gaussians_, self.sigma_, self.process_variance_ = self._learn(x, self._cycle(x))
 
-    def _cycle(self, x: Array) -> tuple[Array, Array]:
-        """Each sample's phase, and how far the model applies there, from 0 to 1."""
+    def _cycle(self, x: Array) -> _Cycle:
         peaks = NeuralDetector(fs=self.fs).predict(x)
         if len(peaks) < _FEWEST_BEATS:
-            return np.zeros(len(x)), np.zeros(len(x))
+            return lambda start, stop: (np.zeros(stop - start), np.zeros(stop - start))
         reach = round(0.1 * self.fs)
         windows = beat_windows(lowpass(x, self.fs, 25), peaks, reach, reach + 1)
         shapes = unit_rows(windows)
@@ -104,12 +107,18 @@ class KalmanDenoiser(BaseDenoiser):
         is_usual = (
             (likeness > min(0.9, 1 - 3 * (1 - np.quantile(likeness, 0.7)))) & (likeness > 0.6) & (abs(ratio - 1) < 0.45)
         )
-        phase = cardiac_phase(peaks, len(x))
-        beat = np.floor(phase / (2 * np.pi) + 0.35).astype(int)
-        return phase, running_mean(np.pad(is_usual, 1).take(beat + 1, mode="clip"), round(0.02 * self.fs))
+        knots, fits = phase_knots(peaks, len(x)), np.pad(is_usual, 1)
 
-    def _learn(self, x: Array, phase: Array, trust: Array) -> tuple[Array, float, float]:
-        x, phase, trust = (a[: int(_MODEL_SECONDS * self.fs)] for a in (x, phase, trust))
+        def cycle(start: int, stop: int) -> tuple[Array, Array]:
+            phase = np.interp(np.arange(start, stop), *knots)
+            beat = np.floor(phase / (2 * np.pi) + 0.35).astype(int)
+            return phase, running_mean(fits.take(beat + 1, mode="clip"), round(0.02 * self.fs))
+
+        return cycle
+
+    def _learn(self, x: Array, cycle: _Cycle) -> tuple[Array, float, float]:
+        x = x[: int(_MODEL_SECONDS * self.fs)]
+        phase, trust = cycle(0, len(x))
         gaussians, usual = np.empty((0, 3)), trust > 0.99
         if usual.sum() > self.fs:
             bins = np.round(phase[usual] / (2 * np.pi) * _BINS).astype(int) % _BINS
@@ -141,17 +150,18 @@ class KalmanDenoiser(BaseDenoiser):
         return drift
 
     def _denoise(self, x: Array) -> Array:
-        phase, trust = self._cycle(x)
+        cycle = self._cycle(x)
         stored = self.gaussians_, self.sigma_, self.process_variance_
-        gaussians, sigma, variance = stored if self.model_scope == "fit" else self._learn(x, phase, trust)
+        gaussians, sigma, variance = stored if self.model_scope == "fit" else self._learn(x, cycle)
         if sigma <= 1e-6 * np.ptp(x):
             return x
         table = gaussian_sum(gaussians, np.linspace(0, 2 * np.pi, TABLE_SIZE + 1)) / sigma
         # A beat's position is known to about a millisecond, or to the nearest sample.
-        phase_noise = (max(0.3, 0.001 * self.fs) * max((phase[-1] - phase[0]) / len(x), 1e-3)) ** 2
+        first, last = (cycle(at, at + 1)[0][0] for at in (0, len(x) - 1))
+        phase_noise = (max(0.3, 0.001 * self.fs) * max((last - first) / len(x), 1e-3)) ** 2
 
         def compute(start: int, stop: int) -> Array:
-            part, angle, weight = x[start:stop], phase[start:stop], trust[start:stop]
+            part, (angle, weight) = x[start:stop], cycle(start, stop)
             drift = np.maximum(self._drift(part - self._model(gaussians, angle, weight), sigma), variance)
             out = np.empty(len(part))
             drift *= self.process_noise / sigma**2

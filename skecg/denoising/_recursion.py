@@ -9,6 +9,9 @@ from skecg.dsp._types import Array
 
 ALGORITHMS = ("lms", "leaky_lms", "nlms", "leaky_nlms", "khiter_lnlms", "rls")
 _SETTLING_STEPS = 150_000
+_CHUNK = 1 << 15
+# Of a longer lead, samples are drawn without shuffling them all.
+_LONGEST_SHUFFLED = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -65,18 +68,38 @@ class Recursion:
             )
             raise ValueError(f"The adaptive filter diverged; {advice}.")
 
-    def track(self, taps: Taps, desired: Array, weights: Array) -> tuple[Array, Array]:
-        """Adapt along time from ``weights``; returns the output and the last weights."""
-        w, out, hop = taps.inner(weights), np.empty(len(desired)), len(taps.scale)
+    def _start(self, n_weights: int) -> Array:
+        """RLS's inverse correlation matrix; the others need none."""
+        return np.eye(n_weights * (self.algorithm == "rls")) / (self.rho * n_weights)
+
+    def _steps(self, taps: Taps, desired: Array, w: Array, inverse: Array) -> Array:
+        """The output; ``w`` and ``inverse`` are carried on in place."""
+        out, hop = np.empty(len(desired)), len(taps.scale)
         if self.algorithm == "rls":
-            least_squares_steps(
-                taps.flat, hop, desired, IN_ORDER, self.forgetting, np.eye(len(w)) / (self.rho * len(w)), w, out
-            )
+            least_squares_steps(taps.flat, hop, desired, IN_ORDER, self.forgetting, inverse, w, out)
         else:
             rho = self.rho * len(w) if "nlms" in self.algorithm else 0.0
             gradient_steps(taps.flat, hop, desired, IN_ORDER, *self._step_and_keep(), rho, w, NO_SUM, out)
+        return out
+
+    def track(self, taps: Taps, desired: Array, weights: Array) -> tuple[Array, Array]:
+        """Adapt along time from ``weights``; returns the output and the last weights."""
+        w = taps.inner(weights)
+        out = self._steps(taps, desired, w, self._start(len(w)))
         self._check(out, 1e3 * max(desired.max(), -desired.min(), np.abs(taps.inner(weights)).sum()))
         return out, taps.outer(w)
+
+    def add_prediction(self, x: Array, weights: Array, out: Array) -> None:
+        """Add to ``out`` each sample of the centred ``x`` as its past predicts it, with no copy of the whole."""
+        n, mean, starts = len(weights), x.mean(), range(0, len(x), _CHUNK)
+        scale = np.array([np.sqrt(sum(np.sum((x[at : at + _CHUNK] - mean) ** 2) for at in starts) / len(x)) or 1.0])
+        w, inverse = Taps(x[:0], scale, n).inner(weights), self._start(n)
+        limit = 1e3 * max(x.max() - mean, mean - x.min(), np.abs(w).sum())
+        for at in starts:
+            u = x[max(0, at - n) : at + _CHUNK] - mean
+            u = u if at else np.pad(u, (n, 0), mode="reflect")
+            self._check(part := self._steps(Taps(u * (1 / scale[0]), scale, n), u[n:], w, inverse), limit)
+            out[at : at + _CHUNK] += part
 
     def settle(self, examples: list[tuple[list[Array], Array]], delay: int, weights: Array) -> Array:
         """The weights around which the recursion wanders on (channels, desired) examples, starting from ``weights``.
@@ -94,7 +117,8 @@ class Recursion:
         budget = min(_SETTLING_STEPS, 4_000_000 // weights.size)
         for channels, desired in examples:
             taps = Taps.of(channels, n_taps, delay, scale=scale)
-            chosen = rng.permutation(len(desired))[: int(np.ceil(budget * len(desired) / lengths.sum()))]
+            n, count = len(desired), int(np.ceil(budget * len(desired) / lengths.sum()))
+            chosen = rng.permutation(n)[:count] if n <= _LONGEST_SHUFFLED else rng.integers(n, size=count)
             rows.append(np.lib.stride_tricks.sliding_window_view(taps.flat, weights.size)[chosen * len(scale)])
             targets.append(desired[chosen])
         x, d = np.concatenate(rows), np.concatenate(targets)

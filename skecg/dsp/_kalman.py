@@ -13,8 +13,8 @@ def wrapped(angle: Array) -> Array:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def cardiac_phase(peaks: Array, length: int) -> Array:
-    """Unwrapped phase of each sample: 2πk at beat k.
+def phase_knots(peaks: Array, length: int) -> tuple[Array, Array]:
+    """Samples, and the unwrapped phase at each, between which the phase is linear. It is 2πk at beat k.
 
     It runs at the usual rate around each beat and makes up the difference in diastole, because a QRS complex does not
     stretch with its RR interval.
@@ -28,19 +28,8 @@ def cardiac_phase(peaks: Array, length: int) -> Array:
     turns = np.arange(len(beats) - 1)
     times = np.column_stack([beats[:-1] + after, beats[1:] - before]).ravel()
     phases = np.column_stack([turns + after / usual, turns + 1 - before / usual]).ravel()
-    ends = [0, len(turns)]
-    return (
-        2
-        * np.pi
-        * (
-            np.interp(
-                np.arange(length),
-                np.insert(times, [0, len(times)], beats[[0, -1]]),
-                np.insert(phases, [0, len(times)], ends),
-            )
-            - 1
-        )
-    )
+    ends = [0, len(times)]
+    return np.insert(times, ends, beats[[0, -1]]), 2 * np.pi * (np.insert(phases, ends, [0, len(turns)]) - 1)
 
 
 def gaussian_sum(gaussians: Array, phase: Array) -> Array:
