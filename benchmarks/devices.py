@@ -5,16 +5,18 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import skecg
 from benchmarks import protocol
 from benchmarks.denoising import peers
-from benchmarks.pages import publish
+from benchmarks.pages import DOCS, publish
 from benchmarks.protocol import FS, HAND_HELD, LENGTH
-from skecg.datasets import DS2, list_records, load_ecg_arrhythmia
+from skecg.datasets import DS2, list_records, load_challenge2017, load_ecg_arrhythmia
 from skecg.datasets._noise import LEADS_FROM_ELECTRODES
 from skecg.dsp._iir import highpass
 from skecg.dsp._types import Array
+from skecg.plotting import plot_strip
 
 _STRIPS = 30
 # Clean and noisy records, each of shape (n_records, n_leads, n_times).
@@ -78,6 +80,23 @@ def gains(suite: Suite, output: Array) -> Array:
     return 10 * np.log10((noisy - clean).var(axis=2).sum(axis=1) / (output - clean).var(axis=2).sum(axis=1))
 
 
+def draw_real_strip() -> None:
+    """The test strip labelled normal from which most is removed between its 5th and 13th second."""
+    names = list_records("challenge-2017", split="test")[:300]
+    records = [
+        record for record in map(load_challenge2017, names) if record.rhythm == "normal" and record.duration > 20
+    ]
+    cleaned = skecg.clean(records)
+    removed = [np.median(np.abs(a.signal - b.signal)[0, 1500:3900]) / b.signal.std() for a, b in zip(records, cleaned)]
+    index = int(np.argmax(removed))
+    panels = {f"Hand-held strip {records[index].name}, as recorded": records[index], "skecg.clean": cleaned[index]}
+    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    axes = figure.subplots(2, sharex=True, sharey=True)
+    for (title, record), ax in zip(panels.items(), axes):
+        plot_strip(record, start=5, duration=8, title=title, ax=ax).label_outer()
+    figure.savefig(DOCS / "images" / "hand-held.png", dpi=90)
+
+
 def main() -> None:
     rows = {}
     for name, make in SUITES.items():
@@ -91,6 +110,7 @@ def main() -> None:
         row["best peer"] = max(gains(suite, np.apply_along_axis(peer, 2, noisy)).mean() for peer in peers().values())
         rows[name] = row
     publish("choosing", "devices", pd.DataFrame(rows).T)
+    draw_real_strip()
 
 
 if __name__ == "__main__":

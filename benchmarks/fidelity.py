@@ -6,7 +6,7 @@ import pandas as pd
 import skecg
 from benchmarks import protocol
 from benchmarks.pages import publish
-from benchmarks.protocol import FS
+from benchmarks.protocol import FS, HAND_HELD
 from skecg.datasets import DS2, LUDB_TEST, add_noise, load_ludb, make_noise
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
@@ -24,20 +24,31 @@ def pauses() -> pd.DataFrame:
         clean.append(np.insert(x, cut, np.full(4 * FS, np.median(x[cut - 5 : cut + 5]))))
         spans.append(slice(cut + FS // 5, cut + 4 * FS - FS // 5))
     rows = {}
-    for kind in ("white", "ma"):
+    for kind in ("white", "ma", "filtered", HAND_HELD):
         for level in (0, 6):
-            output = skecg.clean(protocol.with_noise(np.array(clean), kind, "test", (level,)), FS)
-            found = [np.sum((p >= s.start) & (p < s.stop)) for p, s in zip(skecg.find_beats(output, FS), spans)]
+            output = skecg.clean(noisy := protocol.with_noise(np.array(clean), kind, "test", (level,)), FS)
+            before, found = (
+                sum(np.sum((p >= s.start) & (p < s.stop)) for p, s in zip(skecg.find_beats(x, FS), spans))
+                for x in (noisy, output)
+            )
             tallest = [np.abs(highpass(y[s], FS, 2)).max() / np.abs(x).max() for y, s, x in zip(output, spans, clean)]
-            rows[f"{kind} at {level} dB"] = {"beats found": sum(found), "tallest, share of R": max(tallest)}
+            rows[f"{kind} at {level} dB"] = {
+                "beats before": before,
+                "beats found": found,
+                "tallest, share of R": max(tallest),
+            }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def noise_alone() -> pd.DataFrame:
     """Five minutes of each noise, with no ECG in it."""
     rows = {}
-    for name, kind in protocol.KINDS.items():
-        noise = np.array([make_noise(kind, 60 * FS, fs=FS, split="test", random_state=seed) for seed in range(5)])
+    noises = {
+        name: np.array([make_noise(kind, 60 * FS, fs=FS, split="test", random_state=seed) for seed in range(5)])
+        for name, kind in protocol.KINDS.items()
+    }
+    noises |= {name: protocol.unit_noise(name, (5, 60 * FS), "test") for name in ("filtered", HAND_HELD)}
+    for name, noise in noises.items():
         output = skecg.clean(noise, FS)
         before, after = (sum(map(len, skecg.find_beats(x, FS))) / 5 for x in (noise, output))
         rows[name] = {"beats a minute before": before, "beats a minute after": after, "RMS kept": output.std()}
@@ -60,7 +71,7 @@ def fibrillation() -> pd.DataFrame:
             )
     clean, beats = np.array([x for x, _ in strips]), [b for _, b in strips]
     versions = {"untouched input": clean, "cleaned, no noise added": skecg.clean(clean, FS)}
-    for kind in ("white", "ma", "mix"):
+    for kind in ("white", "ma", "mix", "filtered", HAND_HELD):
         versions[f"cleaned, {kind} at 6 dB"] = skecg.clean(protocol.with_noise(clean, kind, "test", (6,)), FS)
     rows = {}
     for name, x in versions.items():
@@ -86,7 +97,8 @@ def st_shift() -> pd.DataFrame:
     shape = np.interp(np.arange(-120, 121) / FS, [0.02, 0.06, 0.2, 0.33], [0, 0.2, 0.2, 0])
     plateaus = np.array([np.convolve(np.isin(np.arange(protocol.LENGTH), b), shape, "same") for b in beats])
     rows = {}
-    for name, x in (("no noise", clean), ("mix at 6 dB", protocol.with_noise(clean, "mix", "test", (6,)))):
+    noisy = {f"{kind} at 6 dB": protocol.with_noise(clean, kind, "test", (6,)) for kind in ("mix", HAND_HELD)}
+    for name, x in ({"no noise": clean} | noisy).items():
         for sign in (1, -1):
             change = sign * (skecg.clean(x + sign * plateaus, FS) - skecg.clean(x, FS))
             kept = [np.median(d[b[1:-1] + 43] - d[b[1:-1] - 22]) for d, b in zip(change, beats)]

@@ -16,15 +16,15 @@ from benchmarks.pages import publish
 from benchmarks.protocol import FS
 
 FAMILIES = ("denoising", "detection", "delineation", "features", "classification")
-# These take rows of beats, or need several leads, or labels for a whole day.
-LEFT_OUT = ("Adaptation", "BaseDetector", "BeatClassifier", "ICADenoiser", "WaveletFeatures", "hrv")
+# These take rows of beats, or need several leads, a short strip, or labels for a whole day.
+LEFT_OUT = ("Adaptation", "BaseDetector", "BeatClassifier", "ICADenoiser", "RhythmClassifier", "WaveletFeatures", "hrv")
 
 
 def run(name: str, x: np.ndarray) -> None:
     if name == "find_beats and clean":
         skecg.find_beats(x, FS), skecg.clean(x, FS)
     elif name == "analyze":
-        skecg.analyze(x, FS)
+        _ = skecg.analyze(x, FS).cleaned
     else:
         estimator = next(getattr(m, name) for m in (getattr(skecg, f) for f in FAMILIES) if hasattr(m, name))(
             fs=FS

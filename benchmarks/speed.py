@@ -1,7 +1,9 @@
 """Speed beside the peers, and each kernel's distance from the machine's limits: ``python -m benchmarks.speed``."""
 
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,7 +34,7 @@ def best_times(*jobs: Callable[[], Any], rounds: int = 4) -> list[float]:
     return times[1:].min(axis=0).tolist()
 
 
-def races(x: np.ndarray) -> pd.DataFrame:
+def races(x: np.ndarray, export: Path) -> pd.DataFrame:
     import neurokit2 as nk
     import padasip
     import pywt
@@ -72,6 +74,11 @@ def races(x: np.ndarray) -> pd.DataFrame:
             lambda: denoising.IIRFilter(fs=FS).fit_transform(x),
             lambda: signal.sosfiltfilt(sos, x),
         ),
+        "IIR band-pass, 180 strips": (
+            "SciPy",
+            lambda: denoising.IIRFilter(fs=FS).fit_transform(strips),
+            lambda: signal.sosfiltfilt(sos, strips),
+        ),
         "NLMS, 11 taps, 5 min": (
             "padasip",
             lambda: denoising.AdaptiveFilter(fs=FS, n_taps=11, mu=0.1).adapt(noisy, short),
@@ -92,11 +99,17 @@ def races(x: np.ndarray) -> pd.DataFrame:
             lambda: skecg.find_beats(short, FS),
             lambda: xqrs_detect(short, FS, verbose=False),
         ),
-        "analyze, 5 min": (
+        "analyze with its cleaned signal, 5 min": (
             "NeuroKit2 ecg_process",
-            lambda: skecg.analyze(short, FS),
+            lambda: skecg.analyze(short, FS).cleaned,
             lambda: nk.ecg_process(short, FS),
         ),
+        "RecordFeatures, 10 strips of 30 s": (
+            "NeuroKit2 ecg_process",
+            lambda: skecg.features.RecordFeatures(fs=FS).transform(short.reshape(10, -1)),
+            lambda: [nk.ecg_process(strip, FS) for strip in short.reshape(10, -1)],
+        ),
+        "Reading a CSV, 30 min": ("pandas", lambda: skecg.read(export), lambda: pd.read_csv(export)),
     }
     rows = {}
     for name, (peer, *pair) in jobs.items():
@@ -157,6 +170,8 @@ def trials() -> pd.DataFrame:
 
 if __name__ == "__main__":
     half_hour = protocol.record("100").signal[0, :648_000].copy()
-    publish("speed", "peers", races(half_hour))
+    with tempfile.TemporaryDirectory() as folder:
+        skecg.io.write(export := Path(folder, "export.csv"), skecg.Record(half_hour, FS, "ECG", "mV"))
+        publish("speed", "peers", races(half_hour, export))
     publish("speed", "kernels", kernels(half_hour))
     publish("speed", "trials", trials())

@@ -20,6 +20,7 @@ _HOMES = {
     "delineate": "_functions",
     "find_beats": "_functions",
     "label_beats": "_functions",
+    "label_rhythm": "_functions",
     "read": "io",
 }
 _MODULES = (
@@ -39,7 +40,7 @@ _MODULES = (
     "report",
     "tuning",
 )
-__all__ = ["Analysis", "Record", "analyze", "clean", "delineate", "find_beats", "label_beats", "read"]
+__all__ = ["Analysis", "Record", "analyze", "clean", "delineate", "find_beats", "label_beats", "label_rhythm", "read"]
 
 if TYPE_CHECKING:
     from skecg import (  # noqa: F401
@@ -61,7 +62,7 @@ if TYPE_CHECKING:
     )
     from skecg._analysis import Analysis
     from skecg._core.record import Record
-    from skecg._functions import analyze, clean, delineate, find_beats, label_beats
+    from skecg._functions import analyze, clean, delineate, find_beats, label_beats, label_rhythm
     from skecg.io import read
 
 

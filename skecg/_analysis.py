@@ -1,26 +1,34 @@
 """Everything that is known about one record, in one result."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn import config_context
 
-from skecg._core.annotations import Annotations, as_annotations
-from skecg._core.memory import Memory
-from skecg._core.record import BEAT_CLASSES, Record, lead_indices
-from skecg._core.signals import as_signals
-from skecg.classification import PretrainedBeatClassifier, RhythmEpisodes
-from skecg.delineation import NeuralDelineator
-from skecg.denoising import AutoDenoiser
-from skecg.detection._tables import Beats
+from skecg._core.rates import HUMAN_RATES, Rates
+from skecg._core.record import BEAT_CLASSES, Record
 from skecg.dsp._types import Array
-from skecg.features import BeatIntervals, GlobalIntervals, HeartRateVariability, SignalQuality
 from skecg.features._holter import holter_figures
-from skecg.features._hrv import trusted_intervals
+from skecg.features._quality import USES
 
-_FEWEST_FOR_GLOBAL = 6
+
+class _Deferred:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        if callable(value := vars(instance)[self._name]):
+            value = vars(instance)[self._name] = value()
+        return value
+
+    def __set__(self, instance: Any, value: Record | Callable[[], Record]) -> None:
+        vars(instance)[self._name] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,15 +38,21 @@ class Analysis:
     Attributes
     ----------
     record, cleaned : Record
-        The input, and what :func:`skecg.clean` makes of it.
+        The input, and what :func:`skecg.clean` makes of it, which is computed when it is first asked for.
     lead : int
-        The lead in which waves, labels and quality were measured.
+        The lead in which waves and quality were measured.
     peaks, labels : arrays of shape (n_beats,)
-        As from :func:`skecg.find_beats` and :func:`skecg.label_beats`.
+        As from :func:`skecg.find_beats` and :func:`skecg.label_beats`, without any beats that were found in
+        ventricular fibrillation.
+    times : array of shape (n_beats,)
+        The beats in seconds. Normal ones are timed finer than a sample, and HRV is from these.
+    paced : array of bool
+        Which beats are Q because they are paced, and not unreadable.
     waves, intervals : DataFrame
-        One row a beat, as from :func:`skecg.delineate` and :class:`~skecg.features.BeatIntervals`.
+        One row a beat, as from :func:`skecg.delineate` and :class:`~skecg.features.BeatIntervals`, without P
+        waves in atrial fibrillation or flutter.
     heart_rate : float
-        Mean beats a minute, over the usable signal.
+        Mean beats a minute, over the intervals that are known to be whole.
     hrv : Series
         As from :class:`~skecg.features.HeartRateVariability`.
     quality, episodes : DataFrame
@@ -48,6 +62,8 @@ class Analysis:
         these intervals in place of the one lead's.
     corrected : {"", "beats", "labels"}
         Whether the user gave the beats, or their labels too.
+    heart_rate_range : (float, float)
+        As it was given.
     """
 
     record: Record
@@ -63,6 +79,21 @@ class Analysis:
     episodes: pd.DataFrame
     global_intervals: pd.Series | None = None
     corrected: str = ""
+    times: Array = None  # type: ignore[assignment]
+    paced: Array = None  # type: ignore[assignment]
+    heart_rate_range: Rates = HUMAN_RATES
+    _trusted: Array | None = None
+
+    def __post_init__(self) -> None:
+        # A program may build or replace an Analysis without knowing of these.
+        plain = {"times": self.peaks / self.record.fs, "paced": np.zeros(len(self.peaks), dtype=bool), "_trusted": None}
+        vars(self).update(
+            {name: value for name, value in plain.items() if np.shape(getattr(self, name)) != np.shape(self.peaks)}
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def summary(self) -> dict[str, Any]:
         """The headline figures as plain values, ready for JSON, with None for what could not be measured."""
@@ -70,8 +101,9 @@ class Analysis:
         def plain(value: float) -> float | None:
             return None if np.isnan(value) else value if isinstance(value, int) else float(value)
 
-        normal, lengths = self.intervals[self.labels == "N"], self.quality.stop - self.quality.start
-        intervals = {name: normal[name].dropna().median() for name in normal}
+        normal, lengths = self.labels == "N", self.quality.stop - self.quality.start
+        uses = self.quality.get("good_for", self.quality.usable.map({True: USES[-1], False: USES[0]})).map(USES.index)
+        intervals = {name: values[normal].dropna().median() for name, values in self.intervals.items()}
         over_leads = {} if self.global_intervals is None else dict(self.global_intervals.drop(["rr_ms", "heart_rate"]))
         return {
             "start": self.record.start and self.record.start.isoformat(),
@@ -79,6 +111,7 @@ class Analysis:
             "fs": self.record.fs,
             "lead": self.record.leads[self.lead],
             "usable_share": float(np.average(self.quality.usable, weights=lengths)),
+            "good_for": {use: float(np.average(uses >= i, weights=lengths)) for i, use in enumerate(USES) if i},
             "n_beats": len(self.peaks),
             "heart_rate": plain(self.heart_rate),
             **{name: plain(value) for name, value in holter_figures(self).items()},
@@ -92,42 +125,4 @@ class Analysis:
         return f"<Analysis of {self.record.duration:.0f} s: {len(self.peaks)} beats, {self.heart_rate:.0f} a minute>"
 
 
-def _analyze(record: Record, given: Annotations | None, lead: int | str | None) -> Analysis:
-    fs, memory = record.fs, Memory(given)
-    shared = replace(as_signals(record), shared=[memory])
-    index = None if lead is None else lead_indices(record.leads, [lead], "lead")[0]
-
-    def table(estimator: Any, lead: Any = index) -> pd.DataFrame:
-        return estimator(fs=fs, lead=lead).transform(shared).rename_axis(None)
-
-    cleaned = AutoDenoiser(fs=fs).transform(shared)
-    beats = Beats(record.signal, fs, index, memory=memory)
-    rr, labels = beats.once(trusted_intervals), beats.given_labels
-    if labels is None:
-        labels = PretrainedBeatClassifier(fs=fs, lead=index).predict(shared).label.to_numpy("U1")
-    has_leads = len(record.leads) >= _FEWEST_FOR_GLOBAL
-    with config_context(transform_output="default"):  # whatever the user set, these tables are pandas
-        return Analysis(
-            record=record,
-            cleaned=cleaned,
-            lead=beats.lead,
-            peaks=beats.peaks,
-            labels=labels,
-            waves=NeuralDelineator(fs=fs, lead=index).predict(shared),
-            intervals=table(BeatIntervals),
-            heart_rate=float(60 / np.nanmean(rr)) if np.isfinite(rr).any() else np.nan,
-            hrv=table(HeartRateVariability).iloc[0].rename(None),
-            quality=table(SignalQuality),
-            episodes=table(RhythmEpisodes),
-            global_intervals=table(GlobalIntervals, "all").iloc[0].rename(None) if has_leads else None,
-            corrected="" if given is None else "beats" if given.labels is None else "labels",
-        )
-
-
-def analyze_records(x: Any, fs: float, peaks: Any = None, *, lead: int | str | None = None) -> Any:
-    """One Analysis for each record of ``x``."""
-    signals = as_signals(x, fs)
-    items = x if isinstance(x, list | tuple) and not signals.single else [x] * len(signals.records)
-    records = [replace(i, signal=s) if isinstance(i, Record) else Record(s, fs) for i, s in zip(items, signals.records)]
-    given = [None] * len(records) if peaks is None else as_annotations(peaks, signals, "peaks")
-    return signals.per_record([_analyze(record, own, lead) for record, own in zip(records, given)])
+Analysis.cleaned = _Deferred("cleaned")  # type: ignore[assignment, misc]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, overload
 
 from skecg._core.annotations import one_annotation
 from skecg._core.checks import check_fs
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.signals import as_signals, records_in
 
 if TYPE_CHECKING:
@@ -40,29 +41,36 @@ def _apply(job: Callable[..., Any], x: Any, fs: float | None, n_jobs: int | None
     return [results[0] for results in Parallel(n_jobs=n_jobs)(delayed(task)() for task in tasks)]
 
 
-def _clean(x: Any, fs: float, band: str) -> Any:
+def _clean(x: Any, fs: float, **options: Any) -> Any:
     from skecg.denoising import AutoDenoiser
 
-    return AutoDenoiser(fs=fs, band=band).transform(x)
+    return AutoDenoiser(fs=fs, **options).transform(x)
 
 
-def _find_beats(x: Any, fs: float) -> Any:
+def _find_beats(x: Any, fs: float, **options: Any) -> Any:
     from skecg.detection import NeuralDetector
 
-    return NeuralDetector(fs=fs).predict(x)
+    return NeuralDetector(fs=fs, **options).predict(x)
 
 
-def _delineate(x: Any, fs: float, peaks: Any = None) -> Any:
+def _delineate(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
     from skecg.delineation import NeuralDelineator
 
-    return NeuralDelineator(fs=fs).predict(x, peaks)
+    return NeuralDelineator(fs=fs, **options).predict(x, peaks)
 
 
-def _label_beats(x: Any, fs: float, peaks: Any = None) -> Any:
+def _label_beats(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
     from skecg.classification import PretrainedBeatClassifier
 
-    tables = PretrainedBeatClassifier(fs=fs).predict(x, peaks)
+    tables = PretrainedBeatClassifier(fs=fs, **options).predict(x, peaks)
     return [t.label.to_numpy("U1") for t in tables] if isinstance(tables, list) else tables.label.to_numpy("U1")
+
+
+def _label_rhythm(x: Any, fs: float, **options: Any) -> Any:
+    from skecg.classification import RhythmClassifier
+
+    signals = as_signals(x, fs)
+    return signals.per_record(RhythmClassifier(fs=fs, **options).predict(signals).tolist())
 
 
 def _with_labels(peaks: Any, labels: Any, *, single: bool) -> Any:
@@ -75,23 +83,47 @@ def _with_labels(peaks: Any, labels: Any, *, single: bool) -> Any:
     return [_with_labels(*pair, single=True) for pair in zip(peaks, labels)]
 
 
-def _analyze(x: Any, fs: float, peaks: Any = None, *, lead: int | str | None) -> Any:
-    from skecg._analysis import analyze_records
+def _analyze(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
+    from skecg._analyzing import analyze_records
 
-    return analyze_records(x, fs, peaks, lead=lead)
+    return analyze_records(x, fs, peaks, **options)
 
 
 @overload
 def clean(
-    x: _Mirrored, fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None
+    x: _Mirrored,
+    fs: float | None = None,
+    *,
+    band: str = "monitoring",
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
 ) -> _Mirrored: ...
 @overload
 def clean(
-    x: np.ndarray | Sequence[float], fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None
+    x: np.ndarray | Sequence[float],
+    fs: float | None = None,
+    *,
+    band: str = "monitoring",
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
 ) -> Array: ...
 @overload
-def clean(x: Any, fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None) -> Any: ...
-def clean(x: Any, fs: float | None = None, *, band: str = "monitoring", n_jobs: int | None = None) -> Any:
+def clean(
+    x: Any,
+    fs: float | None = None,
+    *,
+    band: str = "monitoring",
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Any: ...
+def clean(
+    x: Any,
+    fs: float | None = None,
+    *,
+    band: str = "monitoring",
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Any:
     """Remove wander, hum, muscle and motion noise with :class:`~skecg.denoising.AutoDenoiser`.
 
     Parameters
@@ -103,6 +135,8 @@ def clean(x: Any, fs: float | None = None, *, band: str = "monitoring", n_jobs: 
         Sampling rate in Hz; a Record brings its own.
     band : {"monitoring", "diagnostic"}
         Keep what lies above 0.5 Hz, or, for ST levels, above 0.05 Hz.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`analyze`.
     n_jobs : int, optional
         Records of a batch to process at once, through joblib.
 
@@ -119,17 +153,25 @@ def clean(x: Any, fs: float | None = None, *, band: str = "monitoring", n_jobs: 
     >>> skecg.metrics.snr(truth, skecg.clean(noisy)) > 12
     True
     """
-    result = _apply(partial(_clean, band=band), x, fs, n_jobs)
+    result = _apply(partial(_clean, band=band, heart_rate_range=heart_rate_range), x, fs, n_jobs)
     return as_signals(x).mirror(result) if isinstance(result, list) and hasattr(x, "shape") and x.ndim > 1 else result
 
 
 @overload
-def find_beats(x: _One, fs: float | None = None, *, n_jobs: int | None = None) -> Array: ...
+def find_beats(
+    x: _One, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> Array: ...
 @overload
-def find_beats(x: _Batch, fs: float | None = None, *, n_jobs: int | None = None) -> list[Array]: ...
+def find_beats(
+    x: _Batch, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> list[Array]: ...
 @overload
-def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any: ...
-def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) -> Any:
+def find_beats(
+    x: Any, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> Any: ...
+def find_beats(
+    x: Any, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> Any:
     """Find the beats with :class:`~skecg.detection.NeuralDetector`. Give it the raw signal; it needs no cleaning.
 
     Arguments are as in :func:`clean`. The leads of one record are combined.
@@ -145,18 +187,44 @@ def find_beats(x: Any, fs: float | None = None, *, n_jobs: int | None = None) ->
     >>> len(skecg.find_beats(skecg.datasets.simulate_ecg(10, fs=250, heart_rate=60, random_state=0)))
     10
     """
-    return _apply(_find_beats, x, fs, n_jobs)
+    return _apply(partial(_find_beats, heart_rate_range=heart_rate_range), x, fs, n_jobs)
 
 
-@overload
-def delineate(x: _One, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> pd.DataFrame: ...
 @overload
 def delineate(
-    x: _Batch, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None
+    x: _One,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> pd.DataFrame: ...
+@overload
+def delineate(
+    x: _Batch,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
 ) -> list[pd.DataFrame]: ...
 @overload
-def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any: ...
-def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any:
+def delineate(
+    x: Any,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Any: ...
+def delineate(
+    x: Any,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Any:
     """Find each beat's waves with :class:`~skecg.delineation.NeuralDelineator`.
 
     ``peaks`` gives each record's beats, which are otherwise detected. Other arguments are as in :func:`clean`.
@@ -173,16 +241,44 @@ def delineate(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int
     >>> skecg.delineate(skecg.datasets.simulate_ecg(10, fs=250, heart_rate=60, random_state=0)).shape
     (10, 11)
     """
-    return _apply(_delineate, x, fs, n_jobs, peaks)
+    return _apply(partial(_delineate, heart_rate_range=heart_rate_range), x, fs, n_jobs, peaks)
 
 
 @overload
-def label_beats(x: _One, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Array: ...
+def label_beats(
+    x: _One,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Array: ...
 @overload
-def label_beats(x: _Batch, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> list[Array]: ...
+def label_beats(
+    x: _Batch,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> list[Array]: ...
 @overload
-def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any: ...
-def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: int | None = None) -> Any:
+def label_beats(
+    x: Any,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Any: ...
+def label_beats(
+    x: Any,
+    fs: float | None = None,
+    peaks: Any = None,
+    *,
+    heart_rate_range: Rates = HUMAN_RATES,
+    n_jobs: int | None = None,
+) -> Any:
     """Give each beat its AAMI class with :class:`~skecg.classification.PretrainedBeatClassifier`.
 
     Arguments are as in :func:`delineate`.
@@ -190,8 +286,8 @@ def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: i
     Returns
     -------
     array of str, or a list of them for a batch
-        N (normal), S (supraventricular), V (ventricular), F (fusion) or Q (unusable signal), for each of ``peaks`` or
-        of the beats that :func:`find_beats` gives.
+        N (normal), S (supraventricular), V (ventricular), F (fusion) or Q (paced or unreadable), for each of ``peaks``
+        or of the beats that :func:`find_beats` gives.
 
     Examples
     --------
@@ -199,7 +295,40 @@ def label_beats(x: Any, fs: float | None = None, peaks: Any = None, *, n_jobs: i
     >>> "".join(skecg.label_beats(skecg.datasets.simulate_ecg(10, fs=250, rhythm="trigeminy", random_state=0)))
     'NNVNNVNNVNNV'
     """
-    return _apply(_label_beats, x, fs, n_jobs, peaks)
+    return _apply(partial(_label_beats, heart_rate_range=heart_rate_range), x, fs, n_jobs, peaks)
+
+
+@overload
+def label_rhythm(
+    x: _One, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> str: ...
+@overload
+def label_rhythm(
+    x: _Batch, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> list[str]: ...
+@overload
+def label_rhythm(
+    x: Any, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> Any: ...
+def label_rhythm(
+    x: Any, fs: float | None = None, *, heart_rate_range: Rates = HUMAN_RATES, n_jobs: int | None = None
+) -> Any:
+    """Give a strip of 10 to 60 s one label with :class:`~skecg.classification.RhythmClassifier`.
+
+    Arguments are as in :func:`clean`. An animal is refused.
+
+    Returns
+    -------
+    str, or a list of them for a batch
+        ``"normal"``, ``"atrial_fibrillation"``, ``"other"`` or ``"noisy"``, as in the PhysioNet/CinC Challenge 2017.
+
+    Examples
+    --------
+    >>> import skecg
+    >>> skecg.label_rhythm(skecg.datasets.simulate_ecg(30, fs=250, rhythm="afib", random_state=0))
+    'atrial_fibrillation'
+    """
+    return _apply(partial(_label_rhythm, heart_rate_range=heart_rate_range), x, fs, n_jobs)
 
 
 @overload
@@ -210,6 +339,7 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     lead: int | str | None = None,
+    heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
 ) -> Analysis: ...
 @overload
@@ -220,6 +350,7 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     lead: int | str | None = None,
+    heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
 ) -> list[Analysis]: ...
 @overload
@@ -230,6 +361,7 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     lead: int | str | None = None,
+    heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
 ) -> Any: ...
 def analyze(
@@ -239,6 +371,7 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     lead: int | str | None = None,
+    heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
 ) -> Any:
     """Clean, detect, delineate, label and measure. ``x``, ``fs`` and ``n_jobs`` are as in :func:`clean`.
@@ -251,7 +384,11 @@ def analyze(
     labels : array of str, optional
         Their classes, in place of the model's.
     lead : int or str, optional
-        The lead to measure waves, classes and quality in; by default the first of good quality.
+        The lead to read. By default waves are measured in the first of good quality, and all count for classes and
+        rhythms.
+    heart_rate_range : (float, float)
+        An animal's lowest and highest beats a minute, such as (300, 800) for a mouse or (40, 250) for a dog. Leave it
+        out for people: with any other range the rhythm models, which know only humans, give no verdict.
 
     Returns
     -------
@@ -266,4 +403,4 @@ def analyze(
     """
     if labels is not None:
         peaks = _with_labels(peaks, labels, single=not records_in(x) and as_signals(x).single)
-    return _apply(partial(_analyze, lead=lead), x, fs, n_jobs, peaks)
+    return _apply(partial(_analyze, lead=lead, heart_rate_range=heart_rate_range), x, fs, n_jobs, peaks)

@@ -111,6 +111,8 @@ class BaseDenoiser(_SignalTransformer):
     """
 
     _supervised = False
+    # False where the design follows from the parameters alone, so that ``fit`` need not take the signals apart.
+    _reads_signals = True
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from the noisy signals ``X`` and, if the method uses them, the clean signals ``y``."""
@@ -120,7 +122,9 @@ class BaseDenoiser(_SignalTransformer):
 
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
-        signals = self._begin_use(X)
+        return self._lead_by_lead(self._begin_use(X))
+
+    def _lead_by_lead(self, signals: Signals) -> Any:
         jobs = [(record, lead) for record in signals.records for lead in range(len(record))]
         if sum(record.shape[1] for record, _ in jobs) < _THREADED_SAMPLES * len(jobs):
             leads = [self._transform_lead(*job) for job in jobs]
@@ -152,9 +156,11 @@ class BaseDenoiser(_SignalTransformer):
         return clean.records if clean else None
 
     def _fit_records(self, records: list[Array], clean: list[Array] | None) -> None:
+        if not self._reads_signals:
+            return self._fit([], None)
         sources = [records] if clean is None else [records, clean]
         pieces = [piece for group in zip(*sources) for rows in zip(*group) for _, piece in segments(rows, self.fs)]
-        self._fit([piece[0] for piece in pieces], None if clean is None else [piece[1] for piece in pieces])
+        return self._fit([piece[0] for piece in pieces], None if clean is None else [piece[1] for piece in pieces])
 
     def _transform_lead(self, record: Array, lead: int) -> Array:
         result = map_segments(self._denoise, [record[lead]], self.fs)

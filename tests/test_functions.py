@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import skecg
-from skecg import delineation, detection
+from skecg import delineation, denoising, detection
 from skecg.datasets import simulate_ecg
 from skecg.dsp import _mains
 
@@ -83,9 +84,15 @@ def test_analyze_does_each_piece_of_work_once(ecg, monkeypatch):
 
     counted(_mains, "hum_spectrum")
     counted(detection._neural, "chance_in")
-    counted(delineation._neural, "onsets_and_offsets")
-    skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
-    assert calls == {"hum_spectrum": 2, "chance_in": 2, "onsets_and_offsets": 1}
+    counted(delineation._reading, "read_lead")
+    counted(denoising._auto, "lead_noise")
+    result = skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
+    assert calls == {"hum_spectrum": 2, "chance_in": 2, "read_lead": 2}
+    assert result.cleaned is result.cleaned
+    assert calls == {"hum_spectrum": 2, "chance_in": 2, "read_lead": 2, "lead_noise": 2}
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(skecg.analyze(ecg))).cleaned.signal, skecg.clean(ecg).signal
+    )
 
 
 def test_an_editor_knows_the_results(tmp_path):

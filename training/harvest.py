@@ -27,6 +27,7 @@ from training.sources import (
     annotated_sources,
     names,
     rhythm_spans,
+    rhythm_table,
     scout,
 )
 
@@ -65,7 +66,9 @@ def _model_labelled(record: Record) -> Source:
         rare = rhythm_spans(record, "VF", "VFIB", "VFL", "VT", "PM")
     elif record.rhythm == "atrial_fibrillation":
         marks = replace(marks, fibrillation=np.array([[0, record.duration]]))
-    return Source(signal.astype(np.float32), record.fs, [marks] * len(signal), rare)
+    return Source(
+        signal.astype(np.float32), record.fs, [replace(marks, rhythms=rhythm_table(record))] * len(signal), rare
+    )
 
 
 def _aligned(x: Array, peaks: Array) -> Array:

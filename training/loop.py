@@ -1,6 +1,5 @@
 """The training loop that every network shares: seeded, checkpointed, on one core."""
 
-import argparse
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -103,11 +102,10 @@ def train(
     reuse: int = 1,
     harvested: bool = True,
     folder: Path = WEIGHTS_FOLDER,
+    seed: int = 0,
+    extras: dict[str, Array] | None = None,
 ) -> None:
-    """Train, resuming from a checkpoint if there is one, and write ``<name>.npz`` in ``folder``."""
-    parser = argparse.ArgumentParser(description=f"Train the {name} network.")
-    parser.add_argument("--seed", type=int, default=0)
-    seed = parser.parse_args().seed
+    """Train, resuming from a checkpoint if there is one, and write ``<name>.npz``, with ``extras``, in ``folder``."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
@@ -158,4 +156,4 @@ def train(
                     torch.save([done, *(part.state_dict() for part in [model, *optimisers])], partial)
                 recent = []
         earlier += steps
-    export(model, folder / f"{name}.npz")
+    export(model, folder / f"{name}.npz", extras or {})

@@ -1,7 +1,7 @@
 """Random strips of ECG, drawn only from what may be trained on, and changed into other patients."""
 
 import pickle
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Strip:
 
     x: Array
     marks: Marks
+    spiked: Array = field(default_factory=lambda: np.empty(0))  # beats that were given a ventricular pacing spike
 
     def inside(self, spans: Array, fs: float = FS, length: int | None = None) -> Array:
         """True at each sample of the rate ``fs`` that lies in one of ``spans``."""
@@ -48,13 +49,13 @@ class Material:
     """Draws ECG and noise. With ``validation`` it draws from the patients and the noise that are set aside."""
 
     def __init__(self, seed: int, validation: bool = False, harvested: bool = True) -> None:
-        self.rng = np.random.default_rng(seed)
+        self.rng, self.validation = np.random.default_rng(seed), validation
         if harvested and not HARVEST.exists():
             raise SystemExit("Run python -m training.scout and python -m training.harvest first.")
         self.sources, noises = (
             pickle.loads(HARVEST.read_bytes())[validation] if harvested else (annotated_sources(validation), {})
         )
-        self.noise = Noises(self.rng, noises)
+        self.noise = Noises(self.rng, noises, validation)
 
     def database(self, shares: dict[str, float]) -> str:
         """One of those that are loaded."""
@@ -74,6 +75,14 @@ class Material:
             x += rng.normal(0, 0.5) * leads[other]
             marks = replace(marks, noisy=np.vstack([marks.noisy, source.marks[other].noisy]))
         return self._slowed(x, marks, source, start, seconds, stretch)
+
+    def leads(self, database: str, seconds: float, stretch: float) -> list[Strip]:
+        """Every lead of a stretch that has little noise of its own."""
+        while True:
+            source, start, leads = self._excerpt(database, seconds / stretch)
+            strips = [self._slowed(*pair, source, start, seconds, stretch) for pair in zip(leads, source.marks)]
+            if np.mean([strip.inside(strip.marks.noisy) for strip in strips]) < 0.2 and np.ptp(leads, axis=1).all():
+                return strips
 
     def _excerpt(self, database: str, seconds: float) -> tuple[Source, int, Array]:
         rng = self.rng
@@ -103,15 +112,15 @@ class Material:
             if strip.inside(strip.marks.noisy).mean() < 0.2 and np.ptp(strip.x):
                 return strip
 
-    def varied(self, strip: Strip) -> Strip:
+    def varied(self, strip: Strip, eventful: float = 1.0) -> Strip:
         """Another patient, more or less, and now and then one of the events that the databases have too few of."""
         events = {"with_pause": 0.08, "with_blocked_beats": 0.05, "with_pacing": 0.03, "with_flutter": 0.02}
         for event, chance in events.items():
-            if self.rng.random() < chance and strip.whole:
+            if self.rng.random() < eventful * chance and strip.whole:
                 strip = getattr(self, event)(strip)
-        return self._reshaped(strip)
+        return self.reshaped(strip)
 
-    def _reshaped(self, strip: Strip) -> Strip:
+    def reshaped(self, strip: Strip) -> Strip:
         """Other ST and T waves, another balance of fast and slow, a size that sways, and either polarity."""
         rng, x, beats = self.rng, strip.x.copy(), strip.marks.beats
         if rng.random() < 0.3 and strip.whole:
@@ -157,12 +166,12 @@ class Material:
         """A pacemaker's spike before the P wave, the QRS complex or both, in most beats."""
         rng, x = self.rng, strip.x.copy()
         paced = strip.marks.beats[rng.random(len(strip.marks.beats)) < rng.choice([1, 1, 0.8, 0.3])]
-        for early in ([0.06], [0.2], [0.06, 0.22])[rng.integers(3)]:
+        for early in (chambers := ([0.06], [0.2], [0.06, 0.22])[rng.integers(3)]):
             t, width = np.arange(-8, 16) / FS, log_uniform(rng, 0.0015, 0.005)
             shape = np.exp(-0.5 * (t / width) ** 2) - rng.uniform(0, 0.3) * np.exp(-t / 0.01) * (t > width)
             height = strip.size * log_uniform(rng, 0.2, 2.5) * rng.choice([-1, 1])
             _add_at(x, paced - early * rng.uniform(0.8, 1.2) + t[0], height * shape)
-        return replace(strip, x=x)
+        return replace(strip, x=x, spiked=paced if 0.06 in chambers else strip.spiked)
 
     def with_flutter(self, strip: Strip) -> Strip:
         """A saw-tooth of 240 to 340 waves a minute, far steadier than a tremor."""

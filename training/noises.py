@@ -1,14 +1,17 @@
 """Noise to train on: recorded alone, harvested from real ECGs, and synthetic."""
 
+from functools import cache
+
 import numpy as np
 
-from skecg.datasets import load_noise, make_noise
+from benchmarks.protocol import beat_share
+from skecg.datasets import load_challenge2017, load_noise, make_noise
 from skecg.datasets._noise import shaped_noise, slow_noise, unit_variance
 from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
 from training.devices import log_uniform
-from training.sources import FS
+from training.sources import FS, names
 
 KINDS = {
     "em": 0.17,
@@ -46,11 +49,19 @@ def chained(pieces: list[Array], n: int, rng: np.random.Generator) -> Array:
     return x[:n]
 
 
+@cache
+def _unreadable(validation: bool) -> list[Array]:
+    """Hand-held strips with next to no ECG in them, whole: the harvest takes their sharpest artefacts for beats."""
+    records = (load_challenge2017(name) for name in names("challenge-2017", validation))
+    strips = [highpass(record.resample(FS).signal[0], FS, 0.5, 8) for record in records if record.rhythm == "noisy"]
+    return [x / x.std() for x in strips if beat_share(x) < 0.1]
+
+
 class Noises:
     """Draws noise of unit variance. Without ``harvest``, electrode motion stands in for the harvested kinds."""
 
-    def __init__(self, rng: np.random.Generator, harvest: dict[str, list[Array]]) -> None:
-        self.rng, self._harvest = rng, harvest
+    def __init__(self, rng: np.random.Generator, harvest: dict[str, list[Array]], validation: bool) -> None:
+        self.rng, self._harvest = rng, harvest | ({"unreadable": _unreadable(validation)} if harvest else {})
         self._recorded = {kind: load_noise(kind, split="train").signal for kind in ("bw", "ma", "em")}
 
     def __call__(self, n: int, kind: str | None = None) -> Array:

@@ -1,19 +1,24 @@
 """New rhythms built from a real patient's beats.
 
-DS1 has few supraventricular beats, and nearly all in three patients. Splicing gives every patient premature beats,
-runs, sinus node disease, blocked beats and fibrillation, with labels that are known by construction.
+Few patients have supraventricular beats. Splicing gives every patient premature beats, runs, sinus node disease,
+blocked beats and fibrillation, with labels that are known by construction: planned here, or as in a day of the Long
+Term AF Database.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from skecg.datasets._noise import shaped_noise
+from skecg.datasets import list_records, load_ltafdb
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
+from skecg.dsp._running import runs, span_mask
 from skecg.dsp._types import Array
+from training.alterations import atrial_waves
 from training.devices import log_uniform
-from training.sources import FS
+from training.material import Material, Strip
+from training.sources import FS, RHYTHMS, Marks
 
 _BEFORE, _JOIN, _AFTER = int(0.33 * FS), int(0.27 * FS), int(0.5 * FS)
 
@@ -58,7 +63,7 @@ def _episode(kind: str, rr: float, coupling: float, rng: np.random.Generator) ->
     if kind == "pause":
         return [Beat(rr * rng.uniform(1.4, 3), "N", "sinus"), *sinus(rng.integers(12, 70))]
     if kind == "fibrillation":
-        mean, spread = rr * rng.uniform(0.6, 1.1), rng.uniform(0.11, 0.3)
+        mean, spread = rr * rng.uniform(0.6, 1.1), rng.uniform(0.08, 0.3)
         return [
             Beat(max(0.3, mean * np.exp(rng.normal(0, spread))), "N", "fibrillating")
             for _ in range(rng.integers(25, 200))
@@ -95,6 +100,33 @@ def _plan(count: int, ventricular: float, rng: np.random.Generator) -> list[Beat
     return plan[:count]
 
 
+@cache
+def _days() -> list[tuple[Array, Array, Array]]:
+    """Intervals, classes and fibrillation of each record's beats."""
+    days = []
+    for record in map(load_ltafdb, list_records("ltafdb", split="train")):
+        spans = np.reshape([span[:2] for span in record.rhythms if span[2] == "AFIB"], (-1, 2))
+        fibrillating = span_mask(np.searchsorted(record.beats, spans), len(record.beats))
+        days.append((np.diff(record.beats, prepend=0) / record.fs, record.labels, fibrillating))
+    return days
+
+
+def _real_plan(count: int, rng: np.random.Generator) -> list[Beat]:
+    """A stretch of a real day, more often around an ectopic beat or the onset or end of fibrillation."""
+    while True:
+        rr, labels, fibrillating = _days()[rng.integers(len(_days()))]
+        events = [np.arange(len(rr)), np.flatnonzero(labels == "S"), np.flatnonzero(np.diff(fibrillating))]
+        if not len(around := events[rng.choice(3, p=[0.3, 0.45, 0.25])]):
+            continue
+        own = slice(first := max(1, rng.choice(around) - rng.integers(count)), first + count)
+        if len(rr[own]) == count and 0.28 < rr[own].min() <= rr[own].max() < 4 and "Q" not in labels[own]:
+            atria = {"N": "sinus", "S": "ectopic", "V": "none"}
+            return [
+                Beat(interval, "N" if quivers and label == "S" else label, "fibrillating" if quivers else atria[label])
+                for interval, label, quivers in zip(rr[own], labels[own], fibrillating[own])
+            ]
+
+
 def _faded(pieces: Array) -> Array:
     """Pieces that start and end at zero."""
     ends = np.linspace(pieces[:, :5].mean(axis=1), pieces[:, -5:].mean(axis=1), pieces.shape[1], axis=1)
@@ -108,15 +140,39 @@ def _donors(x: Array, beats: Array, chosen: Array, before: float, after: float) 
     return beat_windows(x, beats[chosen & room], _BEFORE, _AFTER)
 
 
-def spliced(
-    x: Array, beats: Array, labels: Array, in_sinus: Array, count: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array, Array] | None:
-    """Signal, beats, labels and fibrillation flags of a new rhythm; None if the patient has too few roomy beats."""
-    x = highpass(x, FS, 0.5)
-    normal = _donors(x, beats, (labels == "N") & in_sinus, 0.66, 0.64)
-    ventricular = _donors(x, beats, labels == "V", 0.3, 0.66)
-    if len(normal) < 30:
+def _ventricular_donors(material: Material) -> Array:
+    """Some patient's ventricular beats, in units of their height."""
+    while True:
+        strip = material.quiet_strip(material.rng.choice(["mitdb", "svdb"]), 40)
+        beats = np.round(strip.marks.beats * FS).astype(int)
+        if len(beats) and len(
+            donors := _donors(highpass(strip.x, FS, 0.5), beats, strip.marks.symbols == "V", 0.3, 0.66)
+        ):
+            return donors / np.ptp(donors, axis=1).mean()
+
+
+def spliced(strip: Strip, count: int, material: Material) -> Strip | None:
+    """A new rhythm of ``count`` beats; None if the strip has too few roomy beats in sinus rhythm."""
+    rng, x, marks = material.rng, highpass(strip.x, FS, 0.5), strip.marks
+    beats = np.round(marks.beats * FS).astype(int)
+    inside = (beats > _BEFORE) & (beats < len(x) - _AFTER)
+    if inside.sum() < 6:
         return None
+    rhythms = ("plain",) if "?" in marks.symbols else ("sinus", "organised")
+    in_sinus = (
+        np.isin(marks.rhythm_at(np.arange(len(x)) / FS), rhythms)
+        & ~strip.inside(marks.noisy)
+        & ~strip.inside(marks.unmarked)
+    )
+    normal = _donors(
+        x, beats, inside & np.isin(marks.symbols, list("NLR?")) & in_sinus.take(beats, mode="clip"), 0.66, 0.64
+    )
+    if len(normal) < 6:
+        return None
+    ventricular = _donors(x, beats, inside & (marks.symbols == "V"), 0.3, 0.66)
+    if len(ventricular) < 3:
+        height = np.ptp(normal.mean(axis=0)) * log_uniform(rng, 0.7, 2.2)
+        ventricular = _ventricular_donors(material) * height * rng.choice([-1, 1])
     p_waves, complexes = _faded(normal[:, :_JOIN]), _faded(normal[:, _JOIN - 5 :])
     wide = _faded(ventricular[:, _JOIN - 15 :])
     usual_p, size = p_waves.mean(axis=0), np.ptp(complexes.mean(axis=0))
@@ -124,7 +180,7 @@ def spliced(
     ectopic_p = np.roll(
         rng.choice([-1, -0.5, 0.3, 0.7, 1, 1.3]) * usual_p + rng.normal(0, 0.5) * bend, rng.integers(-6, 12)
     )
-    plan = _plan(count, rng.choice([0, 0.02, 0.12]) * (len(wide) > 3), rng)
+    plan = _real_plan(count, rng) if rng.random() < 0.35 else _plan(count, rng.choice([0, 0.02, 0.12]), rng)
     times = (FS * (1 + np.cumsum([beat.rr for beat in plan]))).astype(int)
     y, quivering = np.zeros(times[-1] + FS), np.zeros(times[-1] + FS)
     first = rng.integers(len(normal))
@@ -140,13 +196,10 @@ def spliced(
             speed = np.clip((0.75 / beat.rr) ** 0.3, 1, 1.4)
             warped = np.interp(np.where(grid > knee, knee + (grid - knee) * speed, grid), grid, piece)
             y[at + _AFTER - len(piece) : at + _AFTER] += warped * (1 + rng.normal(0, 0.06) * (beat.label == "S"))
-    centre = rng.uniform(4.5, 8)
-    y += (
-        quivering
-        * size
-        * log_uniform(rng, 0.003, 0.035)
-        * shaped_noise(len(y), FS, rng, lambda f: 1 / (1 + (f - centre) ** 2))
-    )
-    conducted = np.array([bool(beat.label) for beat in plan])
-    flags = np.array([beat.atrium == "fibrillating" for beat in plan])
-    return y, times[conducted], np.array([beat.label for beat in plan])[conducted], flags[conducted]
+    y += quivering * size * atrial_waves(len(y), rng)
+    symbols = np.array([beat.label for beat in plan])
+    rhythms = [(RHYTHMS.index("organised"), -np.inf, np.inf)]
+    rhythms += [(RHYTHMS.index("fibrillation"), start / FS, stop / FS + 0.1) for start, stop in runs(quivering > 0)]
+    marks = Marks(times[symbols != ""] / FS, symbols[symbols != ""], rhythms=np.array(rhythms))
+    start = rng.uniform(1, 1.9)  # so that a strip may start and end anywhere in a beat
+    return Strip(y[int(start * FS) : -int(rng.uniform(0.45, 1.2) * FS)], marks.moved(lambda times: times - start))

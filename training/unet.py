@@ -58,7 +58,7 @@ class UNet(nn.Module):
         return _unfold(self.head(h), self.stride).permute(0, 2, 3, 1)[:, 0]
 
 
-def export(model: UNet, path: Path) -> None:
+def export(model: UNet, path: Path, extras: dict[str, np.ndarray]) -> None:
     """Round ``model`` to float16 and save it, with a probe and PyTorch's answer to it for the tests."""
     model.half().float()
     arrays = {k: (v[:, :, 0] if v.ndim == 4 else v).numpy().astype(np.float16) for k, v in model.state_dict().items()}
@@ -66,4 +66,4 @@ def export(model: UNet, path: Path) -> None:
     with torch.no_grad():
         answer = model(torch.from_numpy(probe).float()[None])[0].numpy()
     with staged(path) as partial:
-        np.savez_compressed(partial, **arrays, probe_input=probe, probe_output=answer)
+        np.savez_compressed(partial, **arrays, **extras, probe_input=probe, probe_output=answer)

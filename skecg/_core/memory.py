@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from skecg.dsp._dropouts import without_dropouts
 from skecg.dsp._mains import Hum
 from skecg.dsp._types import Array
 
@@ -28,3 +29,13 @@ class Memory:
     def hum(self, lead: int, span: slice, x: Array, fs: float) -> Hum:
         """The hum in ``x``, which is the gap-free ``span`` of ``lead``."""
         return self.once(("hum", lead, span.start, span.stop), lambda: Hum(x, fs))
+
+    def live(self, record: Array, fs: float) -> Array:
+        """``record`` as beats are found and measured in it: a drop-out is a gap."""
+        return self.once("live", lambda: without_dropouts(record, fs))
+
+    def of_detection(self) -> "Memory":
+        """A copy with only the hum and the beats, which are small."""
+        small = Memory(self.given)
+        small._results = {k: v for k, v in self._results.items() if isinstance(k, tuple) and isinstance(k[0], str)}
+        return small

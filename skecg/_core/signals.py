@@ -1,5 +1,6 @@
 """The one place that checks input, takes it apart into gap-free leads and puts results back in its form."""
 
+import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -27,10 +28,12 @@ class Signals:
 
     records: list[Array]
     single: bool
-    mirror: Callable[[list[Array]], Any]
+    mirror: Callable[[Any], Any]
     shared: list[Memory] | None = None
     # Of each record that is a Record.
     names: list[tuple[str, ...] | None] | None = None
+    # Of an array, all its leads as (n_rows, n_times); ``mirror`` takes such an array too.
+    rows: Array | None = None
 
     def sharing(self) -> "Signals":
         """The same input, for several estimators to be called on."""
@@ -113,14 +116,15 @@ def as_signals(X: Any, fs: float | None = None, name: str = "X") -> Signals:
 
     array = _as_float(X, name)
 
-    def mirror(out: list[Array]) -> Any:
-        result = (out[0] if len(out) == 1 else np.stack(out)).reshape(array.shape)
+    def mirror(out: list[Array] | Array) -> Any:
+        result = (out[0] if len(out) == 1 else np.asarray(out)).reshape(array.shape)
         if is_pandas(X, "Series"):
             return type(X)(result, index=X.index, name=X.name)
         return type(X)(result, index=X.index, columns=X.columns) if is_pandas(X, "DataFrame") else result
 
     n_records = len(array) if array.ndim > 1 else 1
-    return Signals(list(array.reshape(n_records, -1, array.shape[-1])), array.ndim == 1, mirror)
+    rows = array.reshape(-1, array.shape[-1])
+    return Signals(list(rows.reshape(n_records, -1, array.shape[-1])), array.ndim == 1, mirror, rows=rows)
 
 
 def _one_record(item: Any, fs: float | None, name: str) -> Signals:
@@ -171,7 +175,7 @@ def as_clean_signals(y: Any, noisy: Signals, fs: float | None) -> Signals | None
 
 def has_gaps(x: Array) -> bool:
     """Whether ``x`` holds NaN."""
-    return bool(np.isnan(x.max()))
+    return math.isnan(x.max())
 
 
 def segments(rows: Sequence[Array] | Array, fs: float) -> list[tuple[slice, list[Array]]]:

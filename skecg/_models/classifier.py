@@ -1,34 +1,41 @@
-"""The beat classifier's perceptrons, which read a table of named features."""
+"""The beat classifier's networks, which read a sequence of beats, each a row of named features."""
 
+from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from skecg._models.network import load_arrays
+from skecg._models.delineator import sigmoid
+from skecg._models.network import Network, load_arrays
 from skecg.dsp._types import Array
 
-_BEATS_A_BLOCK = 4096
+# A beat is one of these; an artefact is a mark where no beat is, or none can be seen.
+KINDS = ("N", "S", "V", "F", "paced", "artefact")
+# And each of these may hold: atrial fibrillation or flutter; if so, flutter; a beat was missed since the last.
+STATES = ("atrial", "flutter", "missed")
+MEMBERS = 2
+_FARTHEST = 6
 
 
-def run_perceptrons(model: dict[str, Array], features: Array) -> tuple[Array, Array]:
-    """Chances of N, S, V and F, and of atrial fibrillation, averaged over an ensemble of three-layer perceptrons."""
-    h = np.clip((features - model["mean"]) / model["scale"], -6, 6).astype(np.float32)
-    for layer in range(3):
-        h = (np.maximum(h, 0) if layer else h) @ model[f"weight{layer}"] + model[f"bias{layer}"]
-    odds = np.exp(h[..., :4] - h[..., :4].max(axis=-1, keepdims=True))
-    return (odds / odds.sum(axis=-1, keepdims=True)).mean(axis=0), (0.5 + 0.5 * np.tanh(h[..., 4] / 2)).mean(axis=0)
+def standardised(columns: Mapping[str, Array], model: Mapping[str, Array]) -> Array:
+    """Shape (n_beats, n_inputs). The last input tells the record from the zeros beyond its ends."""
+    table = np.array([columns[name] for name in model["columns"].tolist()], dtype=np.float32).T
+    table = np.clip((table - model["mean"]) / model["scale"], -_FARTHEST, _FARTHEST)
+    return np.column_stack([table, np.ones(len(table))]).astype(np.float32)
 
 
 @cache
-def _model() -> dict[str, Array]:
-    return load_arrays("classifier")
+def _models() -> list[tuple[dict[str, Array], Network]]:
+    return [(arrays, Network(arrays)) for arrays in (load_arrays(f"classifier{i}") for i in range(MEMBERS))]
 
 
-def beat_chances(table: Any) -> tuple[Array, Array]:
-    """What the shipped perceptrons say of each row of a DataFrame."""
-    features = table[_model()["columns"].tolist()].to_numpy()
-    starts = range(0, max(1, len(features)), _BEATS_A_BLOCK)
-    parts = [run_perceptrons(_model(), features[start : start + _BEATS_A_BLOCK]) for start in starts]
-    classes, fibrillation = map(np.concatenate, zip(*parts))
-    return classes, fibrillation
+def beat_logits(columns: Mapping[str, Array]) -> Array:
+    """A row for each beat of one lead, and a column for each of ``KINDS`` and ``STATES``."""
+    inputs = standardised(columns, _models()[0][0])
+    return np.array([network(inputs) for _, network in _models()], dtype=np.float64).mean(axis=0)
+
+
+def chances_from(logits: Array) -> Array:
+    """Those of ``KINDS``, which add up to one, and then those of ``STATES``."""
+    odds = np.exp(logits[:, : len(KINDS)] - logits[:, : len(KINDS)].max(axis=1, keepdims=True))
+    return np.hstack([odds / odds.sum(axis=1, keepdims=True), sigmoid(logits[:, len(KINDS) :])])

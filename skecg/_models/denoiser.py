@@ -1,14 +1,16 @@
 """The default denoiser's networks for one lead: what each is shown, and how its output becomes a signal."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skecg._models.conditioning import local_scale
 from skecg._models.network import load_network
-from skecg.dsp._iir import highpass
-from skecg.dsp._running import running_mean
-from skecg.dsp._similar_beats import similar_beat_averages
+from skecg.dsp._iir import butterworth, highpass, sos_filter
+from skecg.dsp._running import block_power, running_mean, running_quantile, runs, spread_blocks
+from skecg.dsp._similar_beats import REACH_SECONDS, similar_beat_averages
 from skecg.dsp._types import Array
 
 MODEL_FS = 360.0
@@ -16,15 +18,29 @@ WANDER_HZ = 0.46
 # Hum below this share of the power does less harm than a notch would.
 LEAST_HUM = 0.002
 
-PILOT_INPUTS = ("above", "wander", "present")
-# The refiner's first output is added as it is. Each further one says how much to add of one of these.
-REFINER_CHOICES = ("removed", "to_average", "to_raw_average", "to_near_average")
-REFINER_INPUTS = (*PILOT_INPUTS, "pilot", *REFINER_CHOICES, "spread", "support", "noise_level")
+# A network's first output is added as it is. Each further one says how much to add of one of its "choices", the
+# inputs that stand last: a gain that follows the noise is then one multiplication, and need not be built of ReLUs.
+PILOT_CHOICES = ("slow", "middle", "fast")
+PILOT_INPUTS = ("wander", "present", *PILOT_CHOICES)
+REFINER_CHOICES = (
+    "removed_slow",
+    "removed_middle",
+    "removed_fast",
+    "to_average",
+    "to_raw_average",
+    "to_raw_average_fast",
+    "to_near_average",
+)
+REFINER_INPUTS = ("pilot", "wander", "present", "spread", "support", "noise_level", *REFINER_CHOICES)
 
+# Motion noise lies mostly below the first edge, and only QRS complexes reach above the second.
+_SLOW, _FAST = butterworth(2, 4.0, MODEL_FS, highpass=False), butterworth(2, 22.0, MODEL_FS, highpass=True)
 # Differences from the pilot are small; this brings them to the size of the other inputs.
-_GAIN = 4.0
+GAIN = 4.0
 # So many similar beats give half of the full "support".
 _HALF_SUPPORT = 4.0
+# Between these levels of the ECG over what the pilot removes, the refiner fades out: beyond, it only costs accuracy.
+_CLEAN_DB = (35.0, 39.0)
 
 
 def input_table(names: tuple[str, ...], **columns: Any) -> Array:
@@ -35,16 +51,25 @@ def input_table(names: tuple[str, ...], **columns: Any) -> Array:
     return out
 
 
+def bands(x: Array) -> tuple[Array, Array, Array]:
+    """Slow, middle and fast parts that add up to ``x``."""
+    slow, fast = sos_filter(_SLOW, x), sos_filter(_FAST, x)
+    return slow, x - slow - fast, fast
+
+
+def correction(output: Any, inputs: Any) -> Any:
+    """The first output, and the others times the choices."""
+    return output[..., 0] + (output[..., 1:] * inputs[..., 1 - output.shape[-1] :]).sum(-1)
+
+
 def pilot_estimate(output: Any, inputs: Any) -> Any:
-    """The first network predicts a correction. Arrays or tensors."""
-    return inputs[..., PILOT_INPUTS.index("above")] + output[..., 0]
+    """The first network corrects the sum of the bands. Arrays or tensors."""
+    return inputs[..., -len(PILOT_CHOICES) :].sum(-1) + correction(output, inputs)
 
 
 def refined_estimate(output: Any, inputs: Any) -> Any:
-    """The second network says how far to move from the pilot towards the input and each average, and adds the rest."""
-    first = REFINER_INPUTS.index(REFINER_CHOICES[0])
-    moves = (output[..., 1:] * inputs[..., first : first + len(REFINER_CHOICES)]).sum(-1)
-    return inputs[..., REFINER_INPUTS.index("pilot")] + (output[..., 0] + moves) / _GAIN
+    """The second network corrects the pilot. Arrays or tensors."""
+    return inputs[..., REFINER_INPUTS.index("pilot")] + correction(output, inputs) / GAIN
 
 
 class NoisyLead:
@@ -60,36 +85,65 @@ class NoisyLead:
 
     def pilot_inputs(self) -> Array:
         """Shape (n_times, n_inputs). "present" tells the record from the zeros beyond its ends."""
-        return input_table(PILOT_INPUTS, above=self.above / self.scale, wander=self._wander, present=1)
+        slow, middle, fast = bands(self.above / self.scale)
+        return input_table(PILOT_INPUTS, wander=self._wander, present=1, slow=slow, middle=middle, fast=fast)
 
-    def refiner_inputs(self, peaks: Array) -> Array:
+    @cached_property
+    def pilot(self) -> Array:
+        """The first estimate, over ``scale``."""
+        inputs = self.pilot_inputs()
+        return pilot_estimate(load_network("pilot")(inputs), inputs)
+
+    def refiner_inputs(self, peaks: Array, span: slice = slice(None)) -> Array:
         """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show."""
-        inputs, scale = self.pilot_inputs(), self.scale
-        pilot = pilot_estimate(load_network("pilot")(inputs), inputs)
-        removed = self.above - pilot * scale
+        pilot, scale, above = self.pilot[span], self.scale[span], self.above[span]
+        first, stop, _ = span.indices(len(self.above))
+        peaks, removed = peaks[(peaks >= first) & (peaks < stop)] - first, above - pilot * scale
         power = np.abs(running_mean(removed**2, round(0.2 * MODEL_FS))) + (0.02 * scale) ** 2
         usual_power = 1 / running_mean(1 / power, round(15 * MODEL_FS))
         trust = 2 * usual_power / (power + usual_power)  # quiet stretches count for more
-        *differences, weight = similar_beat_averages(pilot * scale, self.above, trust, peaks, MODEL_FS)
-        gain = _GAIN / scale
+        *differences, weight = similar_beat_averages(pilot * scale, above, trust, peaks, MODEL_FS)
+        gain = GAIN / scale
         to_average, to_raw_average, to_near_average, spread = (difference * gain for difference in differences)
+        slow, middle, fast = bands(removed * gain)
         noise_share = (usual_power / scale**2).astype(np.float32)
         return input_table(
             REFINER_INPUTS,
             pilot=pilot,
-            wander=self._wander,
+            wander=self._wander[span],
             present=1,
             spread=spread,
             support=weight / (weight + _HALF_SUPPORT),
             noise_level=1 + np.log(noise_share) / 4,
-            above=inputs[:, 0],
-            removed=removed * gain,
+            removed_slow=slow,
+            removed_middle=middle,
+            removed_fast=fast,
             to_average=to_average,
             to_raw_average=to_raw_average,
+            to_raw_average_fast=sos_filter(_FAST, to_raw_average),
             to_near_average=to_near_average,
         )
 
+    def _need(self) -> Array:
+        """For each second, 0 where the pilot finds next to no noise within 15 s, and 1 where it finds some."""
+        power = block_power(self.above / self.scale - self.pilot, int(MODEL_FS))
+        decibels = -10 * np.log10(running_quantile(np.abs(running_mean(power, 1)), 15, 1.0) + 1e-9)
+        return np.clip((_CLEAN_DB[1] - decibels) / (_CLEAN_DB[1] - _CLEAN_DB[0]), 0, 1)
+
     def refined(self, peaks: Array) -> Array:
-        """The estimate of the ECG, in the lead's own units."""
-        inputs = self.refiner_inputs(peaks)
-        return refined_estimate(load_network("refiner")(inputs), inputs) * self.scale
+        """The estimate of the ECG, in the lead's own units. The refiner runs only where it is needed."""
+        need, second, network = self._need(), int(MODEL_FS), load_network("refiner")
+        estimate, share = self.pilot.copy(), spread_blocks(need, second, len(self.above))
+
+        def widened(seconds: float) -> Array:
+            near = running_mean(need > 0, math.ceil(seconds) + 2) > 1e-9
+            spans = runs(near) * second // network.grid * network.grid
+            return np.where(runs(near) == len(need), len(share), spans)
+
+        parts = widened(network.reach / second)
+        for first, stop in widened(REACH_SECONDS).tolist():
+            inputs = self.refiner_inputs(peaks, slice(first, stop))
+            for start, end in parts[(parts[:, 0] >= first) & (parts[:, 1] <= stop)].tolist():
+                own = inputs[start - first : end - first]
+                estimate[start:end] += share[start:end] * (refined_estimate(network(own), own) - estimate[start:end])
+        return estimate * self.scale

@@ -50,6 +50,8 @@ class Network:
         self.reach = 9 * self.grid
 
     def __call__(self, x: Array) -> Array:
+        if len(x) <= _BLOCK:
+            return self._run(x)
         out = np.empty((len(x), self._n_out), dtype=np.float32)
         return fill_in_blocks(out, lambda a, b: self._run(x[a:b]), block=_BLOCK, margin=self.reach, grid=self.grid)
 

@@ -13,9 +13,10 @@ from skecg._models.network import load_arrays
 from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._marks import main_deflections
+from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
 
-_HOPELESS, _SURE, _CERTAIN = 0.06, 0.7, 0.97
+_HOPELESS, _SURE, _NEARLY_CERTAIN, _CERTAIN = 0.06, 0.7, 0.93, 0.97
 _NEIGHBOURS, _REACH_SECONDS = 16, 25
 _HALF, _SLACK = round(0.085 * DETECTOR_FS), round(0.06 * DETECTOR_FS)
 _BLOCK = 2048
@@ -57,7 +58,9 @@ def doubtful_beats(inputs: Array, chance: Array) -> tuple[Array, Array, Array]:
     """All candidates, which of them are in doubt and have enough sure beats nearby, and a row for each of those."""
     peaks = likely_beats(chance, _HOPELESS)
     sure = peaks[chance[peaks] > _SURE]
-    doubtful, count = np.flatnonzero(chance[peaks] < _CERTAIN), min(_NEIGHBOURS, len(sure) - 1)
+    # A beat that is nearly certain is worth judging only where some candidate nearby is not.
+    troubled = running_quantile(chance[peaks], _NEIGHBOURS // 2, 0.0) < _NEARLY_CERTAIN
+    doubtful, count = np.flatnonzero((chance[peaks] < _CERTAIN) & troubled), min(_NEIGHBOURS, len(sure) - 1)
     if count < 5 or not len(doubtful):
         return peaks, doubtful[:0], np.empty((0, 0))
     # A beat is never its own neighbour.

@@ -8,11 +8,13 @@ from sklearn.base import clone
 
 from skecg._core.annotations import as_annotations
 from skecg._core.checks import check_choice
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import BEAT_CLASSES
 from skecg._core.space import Choice, Space
-from skecg.classification._labelling import beat_features, class_chances, likeliest, with_unreadable
 from skecg.detection._tables import BeatEstimator, Beats
 from skecg.dsp._types import Array
+from skecg.features._labels import class_chances, likeliest, paced_beats, with_unreadable
+from skecg.features._model_inputs import beat_features
 from skecg.metrics import beat_confusion, class_scores
 
 
@@ -58,17 +60,20 @@ class _BaseBeatClassifier(BeatEstimator):
 class PretrainedBeatClassifier(_BaseBeatClassifier):
     """Labels beats with the shipped model, with no ``fit``; it is what :func:`skecg.label_beats` runs.
 
-    It takes any single lead, polarity and units, from 100 Hz up. It was not trained on paced beats, and says Q only
-    for unusable signal. The model card is in docs/models.md.
+    It takes any leads, polarity and units, from 100 Hz up. Q is a paced beat, an artefact or a beat that cannot be
+    read. Inside atrial fibrillation or flutter no beat is S. An animal's beats are N if they have the usual shape, and
+    otherwise Q. The model card is in docs/models.md.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz.
     lead : int or str, optional
-        Which lead of a record to read; by default the first of good quality.
+        Which lead of a record to read; by default all count, each by its quality.
     score_beats : {"annotated", "detected"}
         Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -80,13 +85,30 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
 
     _learns = False
 
-    def __init__(self, *, fs: float, lead: int | str | None = None, score_beats: str = "annotated") -> None:
+    def __init__(
+        self,
+        *,
+        fs: float,
+        lead: int | str | None = None,
+        score_beats: str = "annotated",
+        heart_rate_range: Rates = HUMAN_RATES,
+    ) -> None:
         self.fs = fs
         self.lead = lead
         self.score_beats = score_beats
+        self.heart_rate_range = heart_rate_range
+
+    def paced(self, X: Any, peaks: Any = None) -> Any:
+        """True for each beat that is Q because it is paced, and not unreadable; a list of such arrays for a batch."""
+        signals = self._begin_use(X)
+        return signals.per_record(self._each(paced_beats, signals, peaks))
 
     def _chances(self, beats: Beats) -> Array:
-        return beats.once(class_chances)
+        return beats.jointly(class_chances)
+
+
+def _features(beats: Beats) -> pd.DataFrame:
+    return pd.DataFrame(beats.once(beat_features), dtype=float)
 
 
 def _default_estimator() -> Any:
@@ -114,6 +136,8 @@ class BeatClassifier(_BaseBeatClassifier):
         Which lead of a record to read; by default the first of good quality.
     score_beats : {"annotated", "detected"}
         Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Attributes
     ----------
@@ -131,12 +155,19 @@ class BeatClassifier(_BaseBeatClassifier):
     """
 
     def __init__(
-        self, *, fs: float, estimator: Any = None, lead: int | str | None = None, score_beats: str = "annotated"
+        self,
+        *,
+        fs: float,
+        estimator: Any = None,
+        lead: int | str | None = None,
+        score_beats: str = "annotated",
+        heart_rate_range: Rates = HUMAN_RATES,
     ) -> None:
         self.fs = fs
         self.estimator = estimator
         self.lead = lead
         self.score_beats = score_beats
+        self.heart_rate_range = heart_rate_range
 
     def search_space(self) -> Space:
         return {"estimator": Choice([_default_estimator()])} if self.estimator is None else {}
@@ -154,7 +185,7 @@ class BeatClassifier(_BaseBeatClassifier):
             raise ValueError(
                 f"y holds {len(labels)} beats of at most one class; a classifier needs two classes or more."
             )
-        features = pd.concat(self._each(beat_features, signals, annotations[0] if signals.single else annotations))
+        features = pd.concat(self._each(_features, signals, annotations[0] if signals.single else annotations))
         self.estimator_ = (_default_estimator() if self.estimator is None else clone(self.estimator)).fit(
             features, labels
         )
@@ -165,7 +196,7 @@ class BeatClassifier(_BaseBeatClassifier):
         chances = np.zeros((len(beats.peaks), len(BEAT_CLASSES)))
         if len(chances) and hasattr(self.estimator_, "predict_proba"):
             columns = [BEAT_CLASSES.index(name) for name in self.estimator_.classes_]
-            chances[:, columns] = self.estimator_.predict_proba(beat_features(beats))
+            chances[:, columns] = self.estimator_.predict_proba(_features(beats))
         elif len(chances):
-            chances[:] = self.estimator_.predict(beat_features(beats))[:, None] == self.classes_
+            chances[:] = self.estimator_.predict(_features(beats))[:, None] == self.classes_
         return with_unreadable(beats, chances)

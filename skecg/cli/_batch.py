@@ -19,7 +19,7 @@ import joblib
 from skecg import __version__
 from skecg._core.atomic import check_target, staged
 from skecg.cli._inputs import ledger_entry
-from skecg.io import read
+from skecg.io._on_demand import read_on_demand
 from skecg.io._read import record_name
 from skecg.io._text.writer import as_text
 from skecg.io._write import files_of
@@ -65,12 +65,12 @@ class Task:
 
     def _run(self) -> dict[str, Any]:
         if self.output is None:
-            return {"status": "done", **self.job(read(self.source, **self.reading), None)}
+            return {"status": "done", **self.job(read_on_demand(self.source, **self.reading), None)}
         earlier, output = self._earlier(), self.output
         untouched = output.exists() and earlier.get("written") == output.stat().st_mtime_ns
         if untouched and not self.overwrite and earlier["signature"] == self._signature(earlier["sources"]):
             return {"status": "skipped", "output": str(output), **earlier["result"]}
-        record = read(self.source, **self.reading)
+        record = read_on_demand(self.source, **self.reading)
         inputs = (*record.sources, *self.also_reads)
         # A file may be replaced if this task wrote it and no one has edited it since, or if a kill cut its entry short.
         ours = untouched or (bool(earlier) and "written" not in earlier)

@@ -1,7 +1,8 @@
 """What each command does with its files."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,18 @@ from tqdm import tqdm
 
 import skecg
 from skecg import io
+from skecg._core.annotations import one_annotation
 from skecg._core.atomic import check_target
+from skecg._core.pieces import Piece, blocks, is_on_demand
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record
+from skecg._piecewise import beats_in_pieces, cleaned_in_pieces
 from skecg.cli._batch import Job, Task, output_paths, run_tasks, workers, write_table
 from skecg.cli._inputs import find_beats_files, find_recordings, wfdb_name
 from skecg.cli._output import complain, explain, say
 
 _READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable", "start", "stop")
-_LATER_OPTIONS = {"band": "monitoring", "episodes": False, "lead": None}
+_LATER_OPTIONS = {"band": "monitoring", "episodes": False, "lead": None, "heart_rate_range": None}
 _TABLE = "summary.csv"
 
 
@@ -31,24 +36,46 @@ def _info(record: Record, output: None) -> dict[str, Any]:
         "n_times": record.signal.shape[1],
     }
     facts |= {"start": record.start and record.start.isoformat()}
-    return facts | {"duration_s": record.duration, "missing": int(np.isnan(record.signal).sum())}
+    missing = sum(int(np.isnan(x).sum()) for _, x in blocks(record.signal))
+    return facts | {"duration_s": record.duration, "missing": missing}
 
 
-def _clean(pipeline: Any, band: str, record: Record, output: Path) -> dict[str, Any]:
-    io.write(output, skecg.clean(record, band=band) if pipeline is None else pipeline.transform(record), overwrite=True)
+def _watch(pieces: list[Piece]) -> Iterable[Piece]:
+    return tqdm(pieces, unit="piece", leave=False, disable=None if len(pieces) > 1 else True)
+
+
+def _clean(pipeline: Any, band: str, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
+    if pipeline is not None:  # what it learned, and its filters' state, belong to the whole record
+        io.write(output, pipeline.transform(replace(record, signal=record.signal[:, :])), overwrite=True)
+    elif is_on_demand(record):
+        with cleaned_in_pieces(record, output.parent, _watch, band=band, heart_rate_range=rates) as cleaned:
+            io.write(output, cleaned, overwrite=True)
+    else:
+        io.write(output, skecg.clean(record, band=band, heart_rate_range=rates), overwrite=True)
     return {}
 
 
-def _beats(with_labels: bool, with_episodes: bool, record: Record, output: Path) -> dict[str, Any]:
-    peaks = skecg.find_beats(record)
-    labels = skecg.label_beats(record, peaks=peaks) if with_labels or with_episodes else None
-    episodes = skecg.classification.RhythmEpisodes(fs=record.fs).transform(record, peaks) if with_episodes else None
+def _analysis(record: Record, beats: Path | None, lead: str | int | None, rates: Rates) -> Any:
+    from skecg._analyzing import analyze_record
+
+    given = one_annotation(io.read_beats(beats, record.fs), record.signal.shape[1], "peaks") if beats else None
+    return analyze_record(record, given, lead, rates, _watch)
+
+
+def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
+    if with_labels or with_episodes:
+        analysis = _analysis(record, None, None, rates)
+        peaks, labels, episodes = analysis.peaks, analysis.labels, analysis.episodes if with_episodes else None
+    else:
+        peaks, labels, episodes = beats_in_pieces(record, _watch, heart_rate_range=rates), None, None
     io.write_beats(output, peaks, record.fs, labels, episodes=episodes, start=record.start, overwrite=True)
     return {"n_beats": len(peaks)}
 
 
-def _analyze(lead: str | int | None, record: Record, output: Path, beats: Path | None = None) -> dict[str, Any]:
-    analysis = skecg.analyze(record, peaks=io.read_beats(beats, record.fs) if beats else None, lead=lead)
+def _analyze(
+    lead: str | int | None, rates: Rates, record: Record, output: Path, beats: Path | None = None
+) -> dict[str, Any]:
+    analysis = _analysis(record, beats, lead, rates)
     skecg.report.write_report(output, analysis, overwrite=True)
     return analysis.summary()
 
@@ -64,15 +91,18 @@ def _denoising_pipeline(path: Path) -> Any:
 def _plan(options: Namespace) -> tuple[Job, Callable[[str], str] | None]:
     """The job for each file, and its output's name from the input's stem."""
     wfdb = getattr(options, "format", None) == "wfdb"
+    rates = getattr(options, "heart_rate_range", None) or HUMAN_RATES
     if options.command == "clean":
-        job = partial(_clean, options.pipeline and _denoising_pipeline(options.pipeline), options.band)
+        if options.pipeline and options.heart_rate_range:
+            raise ValueError("--heart-rate-range has no effect on a saved pipeline; set it in the pipeline's steps.")
+        job = partial(_clean, options.pipeline and _denoising_pipeline(options.pipeline), options.band, rates)
         return job, lambda stem: f"{wfdb_name(stem)}_clean.hea" if wfdb else f"{stem}.clean.{options.format}"
     if options.command == "beats":
         if options.episodes and options.format == "csv":
             raise ValueError("A CSV file has no place for episodes; add --format edf or --format wfdb.")
-        job = partial(_beats, options.labels, options.episodes)
+        job = partial(_beats, options.labels, options.episodes, rates)
         return job, lambda stem: f"{wfdb_name(stem)}.qrs" if wfdb else f"{stem}.beats.{options.format}"
-    return (partial(_analyze, options.lead), "{}.html".format) if options.command == "analyze" else (_info, None)
+    return (partial(_analyze, options.lead, rates), "{}.html".format) if options.command == "analyze" else (_info, None)
 
 
 def _line(outcome: dict[str, Any]) -> str:
@@ -121,7 +151,7 @@ def _run_on_files(options: Namespace, reading: dict[str, Any], n_jobs: int | Non
     tasks, outcomes = _tasks(options, reading), []
     for outcome in tqdm(run_tasks(tasks, n_jobs), total=len(tasks), unit="file", leave=False, disable=None):
         for warning in outcome.get("warnings", ()):
-            complain(f"{outcome['input']}: warning: {warning}")
+            complain(f"{outcome['input']}: warning: {explain(UserWarning(warning))}")
         if outcome["status"] == "failed":
             outcome["error"] = explain(ValueError(outcome["error"]))
             complain(

@@ -41,6 +41,15 @@ def _time_column(text: str) -> str | int | bool:
     return False if text == "none" else _lead(text)
 
 
+def _rates(text: str) -> tuple[float, float]:
+    from skecg._core.rates import check_rates
+
+    try:
+        return check_rates([float(part) for part in text.split(",")])
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be the lowest and highest rate, as in 300,800") from None
+
+
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", nargs="+", type=Path, metavar="INPUT", help="recordings, or folders to search for them"
@@ -79,6 +88,9 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("clean", "beats", "analyze"):
             command.add_argument(
                 "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="default: the current one"
+            )
+            command.add_argument(
+                "--heart-rate-range", type=_rates, metavar="LOW,HIGH", help="for an animal, as in 300,800 for a mouse"
             )
         if name in ("clean", "beats", "analyze", "tune"):
             command.add_argument(
@@ -133,10 +145,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 on success, 1 if any file or step failed, 2 for bad arguments and 130 if interrupted."""
     options = _parser().parse_args(arguments)
     from skecg.cli._commands import run
-    from skecg.cli._output import complain, explain
+    from skecg.cli._output import complain, explain, telling_of_compiling
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), telling_of_compiling():
             warnings.showwarning = _show_warning
             return run(options)
     except KeyboardInterrupt:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skecg.detection._tables import Beats, TableTransformer
+from skecg.dsp._running import or_zero
 from skecg.dsp._types import Array
 
 
@@ -31,4 +32,4 @@ class BaseDelineator(TableTransformer):
 
 def values_at(x: Array, positions: Array) -> Array:
     """``x`` at float sample indices; NaN where the index is."""
-    return np.where(np.isnan(positions), np.nan, x.take(np.nan_to_num(positions).astype(np.int64), mode="clip"))
+    return np.where(np.isnan(positions), np.nan, x.take(or_zero(positions).astype(np.int64), mode="clip"))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from skecg._core.signals import map_segments
-from skecg._models.delineator import DELINEATOR_FS, onsets_and_offsets
 from skecg.delineation._base import BaseDelineator, values_at
+from skecg.delineation._reading import lead_reading
 from skecg.detection._tables import Beats
-from skecg.detection._views import lead_without_hum, standard_pieces
+from skecg.detection._views import lead_without_hum
 from skecg.dsp._iir import lowpass
 from skecg.dsp._marks import beat_marks
 from skecg.dsp._types import Array
@@ -20,19 +20,16 @@ _SMALLEST_LOBE = 0.03
 def wave_points(beats: Beats) -> Array:
     """Each beat's ``POINTS`` as float sample indices, with NaN for absent ones."""
     points = np.full((len(beats.peaks), len(POINTS)), np.nan)
-    for piece in beats.once(standard_pieces):
-        bounds = onsets_and_offsets(piece.x[:, None], piece.peaks)
-        bounds[(bounds < 1) | (bounds > len(piece.x) - 2)] = np.nan  # a wave cut off by an end has no boundary there
-        points[piece.owners[:, None], _BOUNDS] = piece.start + np.round(bounds / (DELINEATOR_FS / beats.fs))
+    points[:, _BOUNDS] = beats.once(lead_reading).bounds
     p_on, p_peak, p_off, qrs_on, q_peak, r_peak, s_peak, qrs_off, t_on, t_peak, t_off = points.T
     x = beats.once(lead_without_hum)
     # The beats of several leads are timed by one of them, and this one's deflection may lie some way off.
-    r_peak[:] = beats.peaks if len(beats.record) == 1 else beat_marks(x, beats.peaks, beats.fs)
+    r_peak[:] = beats.peaks if len(beats.record) == 1 else beat_marks(x, beats.peaks, beats.human_fs)
     np.minimum(qrs_on, r_peak, out=qrs_on)
     np.maximum(qrs_off, r_peak, out=qrs_off)
     p_off[p_off > qrs_on], t_on[t_on < qrs_off] = qrs_on[p_off > qrs_on], qrs_off[t_on < qrs_off]
 
-    smooth = map_segments(lambda segment: lowpass(segment, beats.fs, 20), [x], beats.fs)
+    smooth = map_segments(lambda segment: lowpass(segment, beats.human_fs, 20), [x], beats.fs)
     for peak, on, off in ((p_peak, p_on, p_off), (t_peak, t_on, t_off)):
         peak[:] = extremes(smooth, on, off, values_at(smooth, on), values_at(smooth, off))
     base = values_at(x, qrs_on)
@@ -57,6 +54,8 @@ class NeuralDelineator(BaseDelineator):
     lead : int, str, list or "all", optional
         Which lead to measure; by default the first of good quality. With a list or ``"all"``, each
         column starts with its lead.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------

@@ -25,6 +25,8 @@ class WindowDelineator(BaseDelineator):
     lead : int, str, list or "all", optional
         Which lead to measure; by default the first of good quality. With a list or ``"all"``, each
         column starts with its lead.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------

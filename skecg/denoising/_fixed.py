@@ -1,14 +1,18 @@
 """Filters whose design follows from their parameters."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from skecg._core.checks import check_band, check_choice, check_integer, check_number
+from skecg._core.signals import SHORTEST_SEGMENT
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
+from skecg.dsp._compile import kernel_ready
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._iir import sos_filter
+from skecg.dsp._iir_rows import LANES, sos_filter_rows
 from skecg.dsp._mains import alias, find_hum, notch
 from skecg.dsp._types import Array
 
@@ -22,6 +26,8 @@ _WINDOWS: dict[str, tuple[Any, float]] = {
     "kaiser": (("kaiser", 5.65), 3.63),  # 60 dB
 }
 _MOST_TAPS = 2_000_001
+# Longer rows no longer fit in a cache side by side, and go one by one, on threads.
+_LONGEST_ROW = 1 << 17
 
 
 def band_space(low: float | None, high: float | None, fs: float) -> Space:
@@ -39,6 +45,16 @@ def _band(low: float | None, high: float | None) -> tuple[Any, str]:
     if low is None or high is None:
         return (high, "lowpass") if low is None else (low, "highpass")
     return [low, high], "bandpass"
+
+
+@lru_cache(maxsize=64)
+def _iir_design(
+    order: int, low: float | None, high: float | None, ripple: float, attenuation: float, family: str, fs: float
+) -> Array:
+    from scipy.signal import iirfilter
+
+    edges, kind = _band(low, high)
+    return iirfilter(order, edges, ripple, attenuation, kind, ftype=family, output="sos", fs=fs)
 
 
 class IIRFilter(BaseDenoiser):
@@ -72,6 +88,8 @@ class IIRFilter(BaseDenoiser):
     >>> bool(abs(IIRFilter(fs=360, low=0.5, high=40).fit_transform(drifting)[720:-720]).max() < 1.1)
     True
     """
+
+    _reads_signals = False
 
     def __init__(
         self,
@@ -109,13 +127,24 @@ class IIRFilter(BaseDenoiser):
         check_choice("zero_phase", self.zero_phase, (True, False))
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
-        from scipy.signal import iirfilter
+        numbers = [
+            None if value is None else float(value) for value in (self.low, self.high, self.ripple, self.attenuation)
+        ]
+        self.sos_ = _iir_design(int(self.order), *numbers, _FAMILIES[self.family], float(self.fs)).copy()
 
-        edges, kind = _band(self.low, self.high)
-        family = _FAMILIES[self.family]
-        self.sos_ = iirfilter(
-            self.order, edges, self.ripple, self.attenuation, kind, ftype=family, output="sos", fs=self.fs
-        )
+    def transform(self, X: Any) -> Any:
+        """The filtered signals, in the form and units of ``X``."""
+        signals = self._begin_use(X)
+        rows = signals.rows
+        if rows is None and len({(record.shape, record.dtype) for record in signals.records}) == 1:
+            rows = np.concatenate(signals.records) if signals.records[0].shape[1] <= _LONGEST_ROW else None
+        if rows is None or len(rows) < LANES / 2 or not SHORTEST_SEGMENT <= rows.shape[1] <= _LONGEST_ROW:
+            return self._lead_by_lead(signals)
+        out = sos_filter_rows(self.sos_, kernel_ready(rows), zero_phase=self.zero_phase).astype(rows.dtype, copy=False)
+        # A gap spreads to the row's end, which shows the few rows that need more care.
+        for index in np.flatnonzero(np.isnan(out[:, -1]) | ((rows[:, 0] == rows[:, 1]) & (rows[:, 0] == rows[:, -1]))):
+            out[index] = self._transform_lead(rows, int(index))
+        return signals.mirror(out.reshape(len(signals.records), -1, rows.shape[1]))
 
     def _denoise(self, x: Array) -> Array:
         return sos_filter(self.sos_, x, zero_phase=self.zero_phase)

@@ -5,17 +5,18 @@ from typing import Any
 import numpy as np
 
 from skecg._core.annotations import as_annotations
-from skecg._core.checks import check_number
 from skecg._core.memory import Memory
+from skecg._core.pieces import joined_beats, pieces
+from skecg._core.rates import check_rates, time_scale
 from skecg._core.signals import segments
 from skecg.base import _SignalTransformer
 from skecg.detection._fusion import fuse_leads
+from skecg.detection._rate_check import warn_of_another_rate
 from skecg.dsp._blocks import thread_map
 from skecg.dsp._marks import beat_marks
 from skecg.dsp._types import Array
 from skecg.metrics._beats import beat_scores
 
-HUMAN_RATES = (20.0, 300.0)
 _SHORTEST_SECONDS = 0.3
 _LOWEST_FS = 40.0
 
@@ -33,12 +34,14 @@ class BaseDetector(_SignalTransformer):
     def predict(self, X: Any) -> Any:
         """Strictly increasing sample indices of the beats; a list of them for a batch.
 
-        The leads of one record are combined into one list.
+        The leads of one record are combined into one list. A drop-out that is filled with one value counts as a gap.
         """
         signals = self._begin_use(X)
-        fs = self.fs / self._time_scale()
-        found = self._beats_by_lead(signals.records, signals.memories())
-        return signals.per_record([fuse_leads(record, own, fs) for record, own in zip(signals.records, found)])
+        jobs = list(zip(signals.records, signals.memories()))
+        results = thread_map(lambda job: self._record_beats(*job), jobs)
+        for record, peaks in zip(signals.records, results):
+            warn_of_another_rate(record, peaks, self.fs, self.heart_rate_range)
+        return signals.per_record(results)
 
     def transform(self, X: Any) -> Any:
         """A signal like ``X`` that is 1 at each beat, NaN in gaps and 0 elsewhere."""
@@ -55,27 +58,28 @@ class BaseDetector(_SignalTransformer):
         return beat_scores(annotations, found, fs=self.fs, tolerance=0.15 / self._time_scale()).f1
 
     def _check_parameters(self) -> None:
-        if np.shape(self.heart_rate_range) != (2,):
-            raise ValueError(f"heart_rate_range={self.heart_rate_range!r} must be (lowest, highest) in beats a minute.")
-        low, high = self.heart_rate_range
-        check_number("The top of heart_rate_range", high, check_number("The bottom of heart_rate_range", low))
+        check_rates(self.heart_rate_range)
         if self.fs < (least := _LOWEST_FS * self._time_scale()):
             raise ValueError(
                 f"fs={self.fs:g} Hz is too low to show a QRS complex; detection needs {least:g} Hz or more."
             )
 
     def _time_scale(self) -> float:
-        """How many times faster than a human's the expected heart works."""
-        low, high = self.heart_rate_range
-        return max(high / 200, low / 55) if high > HUMAN_RATES[1] else min(1.0, high / 100)
+        return time_scale(self.heart_rate_range)
 
-    def _beats_by_lead(self, records: list[Array], memories: list[Memory]) -> list[list[Array]]:
-        jobs = [(record, lead, memory) for record, memory in zip(records, memories) for lead in range(len(record))]
-        found = iter(thread_map(lambda job: self._lead_beats(*job), jobs))
-        return [[next(found) for _ in record] for record in records]
+    def _record_beats(self, record: Array, memory: Memory) -> Array:
+        if len(parts := pieces(record.shape, self.fs)) > 1:
+            return joined_beats(record, parts, lambda x: self._record_beats(x, Memory()))
+        return fuse_leads(
+            memory.live(record, self.fs), self._beats_by_lead(record, memory), self.fs / self._time_scale()
+        )
+
+    def _beats_by_lead(self, record: Array, memory: Memory) -> list[Array]:
+        live = memory.live(record, self.fs)
+        return thread_map(lambda lead: self._lead_beats(live, lead, memory), range(len(record)))
 
     def _lead_beats(self, record: Array, index: int, memory: Memory) -> Array:
-        key = (type(self).__qualname__, repr(self.get_params()), index)
+        key = (type(self).__qualname__, repr(sorted(vars(self).items())), index)
         return memory.once(key, lambda: self._find_in_lead(record[index], index, memory))
 
     def _find_in_lead(self, lead: Array, index: int, memory: Memory) -> Array:

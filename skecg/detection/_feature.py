@@ -6,9 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg._core.checks import check_choice, check_number
+from skecg._core.rates import HUMAN_RATES
 from skecg._core.signals import segments
 from skecg._core.space import Choice, Range, Space
-from skecg.detection._base import HUMAN_RATES, BaseDetector
+from skecg.detection._base import BaseDetector
 from skecg.dsp._beat_filters import template_gain
 from skecg.dsp._beats import beat_windows, find_maxima, shape_families
 from skecg.dsp._decision import decided_beats

@@ -5,6 +5,7 @@ from itertools import chain
 import numpy as np
 
 from skecg.dsp._beats import neighbour_likeness
+from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
 
@@ -15,6 +16,8 @@ _SILENT_WEIGHT = 40.0
 # A beat that correlates so well with a neighbour is no noise, and so long after another it is no T wave.
 _CLEAR_LIKENESS, _PAST_T_SECONDS = 0.96, 0.45
 _SIGHT_SECONDS = 10.0
+# Marks in noise have less clarity than this.
+_OWN_HEART = 0.5
 
 
 def _sparse(peaks: Array, fs: float) -> Array:
@@ -89,13 +92,26 @@ def best_lead(record: Array, peaks: Array, fs: float) -> int:
     return int(np.argmax(misfit <= 2 * misfit.min()))
 
 
-def related_leads(found: list[Array], fs: float) -> list[list[int]]:
-    """Groups of leads whose beats coincide. A lead without beats is alone, and so is another heart's."""
+def _clarity(x: Array, peaks: Array, fs: float) -> float:
+    """From 0 to 1: the share of the beats that look like a neighbour, or else that of the intervals that do."""
+    if len(peaks) < 4 or _sparse(peaks, fs).mean() > 0.7:
+        return 0.0
+    rr, sharp = np.diff(peaks), highpass(lowpass(np.nan_to_num(x.astype(np.float64)), fs, 30), fs, 5)
+    return float(max(np.mean(neighbour_likeness(sharp, peaks, fs) > 0.9), np.mean(np.abs(np.diff(rr)) < 0.1 * rr[1:])))
+
+
+def related_leads(record: Array, found: list[Array], fs: float) -> list[list[int]]:
+    """Groups of leads whose beats coincide. Only clear beats of its own set a lead apart, as another heart's."""
     groups: list[list[int]] = []
     for lead, peaks in enumerate(found):
         joined = [group for group in groups if any(_coincide(peaks, found[other], fs) for other in group)]
         groups = [group for group in groups if group not in joined] + [sorted([lead, *chain(*joined)])]
-    return groups
+    if len(groups) == 1:
+        return groups
+    clarity = [_clarity(x, peaks, fs) for x, peaks in zip(record, found)]
+    main, *others = sorted(groups, key=lambda group: -max(clarity[lead] for lead in group))
+    apart = [group for group in others if max(clarity[lead] for lead in group) > _OWN_HEART]
+    return [sorted(chain(main, *(group for group in others if group not in apart))), *apart]
 
 
 def _coincide(first: Array, second: Array, fs: float) -> bool:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from skecg._core.checks import check_band, check_choice, check_number
+from skecg._core.rates import HUMAN_RATES
 from skecg._core.space import Range, Space
-from skecg.detection._base import HUMAN_RATES, BaseDetector
+from skecg.detection._base import BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
 from skecg.dsp._decision import decided_beats
 from skecg.dsp._iir import butterworth, sos_filter

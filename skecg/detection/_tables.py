@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skecg._core.annotations import Annotations, as_annotations
 from skecg._core.checks import check_integer
 from skecg._core.memory import Memory
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates, time_scale
 from skecg._core.record import lead_indices, numbered_leads
 from skecg._core.signals import Signals
 from skecg.base import BaseECGEstimator
@@ -24,7 +25,10 @@ Lead: TypeAlias = int | str | Sequence[int | str] | None
 
 
 class Beats:
-    """One record's beats and the lead to measure them on. What several tables need is computed once."""
+    """One record's beats and the lead to measure them on. What several tables need is computed once.
+
+    ``human_fs`` is the sampling rate at which this heart would look human.
+    """
 
     def __init__(
         self,
@@ -35,49 +39,70 @@ class Beats:
         labels: Array | None = None,
         memory: Memory | None = None,
         names: tuple[str, ...] = (),
+        rates: Rates = HUMAN_RATES,
     ) -> None:
         if lead is not None:
             check_integer("lead", lead, 0, len(record) - 1)
-        self.record, self.fs, self._lead, self.names = record, float(fs), lead, names or numbered_leads(len(record))
+        self.record, self.fs, self.names = record, float(fs), names or numbered_leads(len(record))
+        self._lead = 0 if len(record) == 1 else lead
+        self.rates, self.is_human, self.human_fs = rates, rates == HUMAN_RATES, fs / time_scale(rates)
         self.memory = memory or Memory()
         if peaks is not None:
             self.memory.given = Annotations(peaks, labels)
 
     @property
     def peaks(self) -> Array:
-        return default_beats(self.record, self.fs, self.memory)
+        return default_beats(self.record, self.fs, self.memory, self.rates)
 
     @property
     def given_labels(self) -> Array | None:
         return self.memory.given.labels if self.memory.given else None
 
     @property
+    def live(self) -> Array:
+        return self.memory.live(self.record, self.fs)
+
+    @property
     def lead(self) -> int:
-        if self._lead is not None or len(self.record) == 1:
-            return self._lead or 0
-        return self.memory.once("best lead", lambda: best_lead(self.record, self.peaks, self.fs))
+        if self._lead is not None:
+            return self._lead
+        return self.memory.once("best lead", lambda: best_lead(self.live, self.peaks, self.human_fs))
 
     @property
     def x(self) -> Array:
-        return self.record[self.lead]
+        return self.live[self.lead]
+
+    def prefer(self, lead: int) -> int:
+        """Make ``lead`` the default's choice, before any has been made."""
+        return self.memory.once("best lead", lambda: lead)
 
     def in_lead(self, lead: int | None) -> "Beats":
         """The same beats, measured on another lead; None is the default's choice."""
-        return Beats(self.record, self.fs, lead, memory=self.memory, names=self.names)
+        return Beats(self.record, self.fs, lead, memory=self.memory, names=self.names, rates=self.rates)
+
+    def witnesses(self) -> list["Beats"]:
+        """The leads that classes and rhythms are read from: the one that was asked for, or else all."""
+        return [self] if self._lead is not None else [self.in_lead(lead) for lead in range(len(self.record))]
 
     def once(self, compute: Callable[["Beats"], _Result]) -> _Result:
-        """``compute(self)``, remembered."""
-        return self.memory.once((compute, self.lead), lambda: compute(self))
+        """``compute(self)``, remembered for this lead."""
+        return self.memory.once((compute, self.lead, self.rates), lambda: compute(self))
+
+    def jointly(self, compute: Callable[["Beats"], _Result]) -> _Result:
+        """As ``once``, for what depends on the ``witnesses``."""
+        return self.memory.once((compute, self._lead, self.rates), lambda: compute(self))
 
 
 class BeatEstimator(BaseECGEstimator):
     """An estimator that works on a record's beats, in one lead unless it sets ``_takes_several``."""
 
     lead: Lead
+    heart_rate_range: Rates = HUMAN_RATES
+    _added: tuple[tuple[str, Any], ...] = (("heart_rate_range", HUMAN_RATES),)
     _takes_several = False
 
     def chosen_leads(self, X: Any, peaks: Any = None) -> Any:
-        """The name of the lead that is measured, for each record. With several, the one that beats are classed in."""
+        """The name of the lead that is measured, for each record; with several, the default's choice."""
         signals = self._checked(X)
         return signals.per_record(self._each(lambda beats: beats.names[beats.lead], signals, peaks))
 
@@ -85,6 +110,7 @@ class BeatEstimator(BaseECGEstimator):
         return self.lead == "all" if isinstance(self.lead, str) else isinstance(self.lead, Iterable)
 
     def _check_parameters(self) -> None:
+        check_rates(self.heart_rate_range)
         if self._several() and not self._takes_several:
             raise ValueError(f"lead={self.lead!r} must be one lead here: a name, an index or None.")
         for lead in [] if self.lead is None else np.array(self.lead, dtype=object).ravel():
@@ -108,6 +134,7 @@ class BeatEstimator(BaseECGEstimator):
                 lead_indices(names, single, "lead")[0] if isinstance(single, str) else single,
                 memory=memory,
                 names=names,
+                rates=check_rates(self.heart_rate_range),
             )
             for record, memory, names in zip(signals.records, memories, signals.lead_names())
         ]
@@ -126,9 +153,10 @@ class TableTransformer(TransformerMixin, BeatEstimator):
     _row = "beat"
     _columns: tuple[str, ...]
 
-    def __init__(self, *, fs: float, lead: Lead = None) -> None:
+    def __init__(self, *, fs: float, lead: Lead = None, heart_rate_range: Rates = HUMAN_RATES) -> None:
         self.fs = fs
         self.lead = lead
+        self.heart_rate_range = heart_rate_range
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and ``X``. With ``lead="all"``, note the leads as ``leads_``."""

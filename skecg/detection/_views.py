@@ -16,7 +16,7 @@ STANDARD_FS = DELINEATOR_FS
 
 @dataclass(frozen=True)
 class Piece:
-    """A gap-free stretch with beats in it, at ``STANDARD_FS`` and in units of its local size."""
+    """A gap-free stretch, at ``STANDARD_FS`` and in units of its local size."""
 
     start: int  # in the record's samples
     owners: Array  # which of the record's beats these are
@@ -38,7 +38,7 @@ def standard_pieces(beats: Beats) -> list[Piece]:
     pieces = []
     for span, (x,) in segments([beats.once(lead_without_hum)], beats.fs):
         owners = np.arange(*np.searchsorted(beats.peaks, [span.start, span.stop]))
-        if len(owners):
-            peaks = np.round((beats.peaks[owners] - span.start) * (STANDARD_FS / beats.fs)).astype(np.int64)
-            pieces.append(Piece(span.start, owners, peaks, condition(x, beats.fs, STANDARD_FS)[:, 0]))
+        peaks = np.round((beats.peaks[owners] - span.start) * (STANDARD_FS / beats.human_fs)).astype(np.int64)
+        standard = condition(x, beats.human_fs, STANDARD_FS)[:, 0]
+        pieces.append(Piece(span.start, owners, np.minimum(peaks, len(standard) - 1), standard))
     return pieces

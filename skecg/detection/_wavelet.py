@@ -3,9 +3,11 @@
 import numpy as np
 
 from skecg._core.checks import check_choice, check_number
+from skecg._core.rates import HUMAN_RATES
 from skecg._core.space import Choice, Range, Space
-from skecg.detection._base import HUMAN_RATES, BaseDetector
+from skecg.detection._base import BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
+from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._decision import decided_beats
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._resample import resample
@@ -17,6 +19,7 @@ _RATE = 125.0
 _WAVELETS = ("spline", "db5")
 _SPLINE = np.array([1, 3, 3, 1]) / 8, np.array([-2.0, 2.0])
 _LEAST_CONTRAST = 7.0
+_PAIR_SECONDS = 0.06
 
 
 def _widened(x: Array, half: int) -> Array:
@@ -77,12 +80,10 @@ class WaveletDetector(BaseDetector):
         check_number("agreement", self.agreement, 0, 0.2)
         check_number("threshold", self.threshold, 0, 1)
 
-    def _detect(self, x: Array, fs: float) -> Array:
-        y = resample(x, fs, _RATE, lobes=8)
-        y -= y[0]
+    def _feature(self, y: Array) -> Array:
         low, high = _SPLINE if self.wavelet == "spline" else filter_bank(self.wavelet)[:2]
         fine, coarse = (_centred_band(y, band_filter(low, high, level)) for level in (2, 3))
-        lag, pair = round(self.agreement * _RATE), round(0.06 * _RATE)
+        lag, pair = round(self.agreement * _RATE), round(_PAIR_SECONDS * _RATE)
         # A slope counts as far as both scales show it, and a complex needs a rising and a falling one.
         rising, falling = (
             np.sqrt(
@@ -90,7 +91,12 @@ class WaveletDetector(BaseDetector):
             )
             for sign in (1, -1)
         )
-        feature = np.sqrt(np.maximum(rising * _widened(falling, pair), falling * _widened(rising, pair)))
+        return np.sqrt(np.maximum(rising * _widened(falling, pair), falling * _widened(rising, pair)))
+
+    def _detect(self, x: Array, fs: float) -> Array:
+        y, pair = resample(x, fs, _RATE, lobes=8), round(_PAIR_SECONDS * _RATE)
+        y -= y[0]
+        feature = fill_in_blocks(np.empty(len(y)), lambda a, b: self._feature(y[a:b]), block=1 << 16, margin=256)
         candidates = find_maxima(feature, 0, 0.2 * _RATE)
         slopes = np.abs(beat_windows(np.gradient(y), candidates, pair, pair + 1)).max(axis=1)
         wide = _widened(feature, pair // 2)

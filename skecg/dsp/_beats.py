@@ -13,9 +13,12 @@ def beat_windows(x: Array, peaks: Array, before: int, after: int, step: int = 1)
 
 def unit_rows(windows: Array) -> Array:
     """Each row with zero mean and unit norm, so that dot products are correlations; zeros where it has neither."""
-    centred = np.nan_to_num(windows - windows.mean(axis=1, keepdims=True))
-    norms = np.linalg.norm(centred, axis=1, keepdims=True)
-    return centred / np.where(norms > 0, norms, 1)
+    centred = windows - windows.sum(axis=1, keepdims=True) / max(1, windows.shape[1])
+    norms = np.sqrt(np.einsum("ij,ij->i", centred, centred))[:, None]
+    if not (usable := norms > 0).all():  # a row that is flat, or holds a gap
+        centred[~usable[:, 0]], norms[~usable] = 0, 1
+    centred /= norms
+    return centred
 
 
 def neighbour_likeness(x: Array, peaks: Array, fs: float) -> Array:

@@ -13,6 +13,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel_ready(x: Any) -> Array:
     """``x`` as a contiguous, writable float64 array, copied only if need be: any other kind would compile anew."""
+    if type(x) is np.ndarray and x.dtype == np.float64 and x.flags.carray:
+        return x
     return np.require(x, np.float64, ["C", "W"])
 
 

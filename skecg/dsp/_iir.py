@@ -1,5 +1,7 @@
 """Recursive filtering in second-order sections, forwards or with zero phase."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from skecg.dsp._compile import ordered_kernel
@@ -32,12 +34,16 @@ def _run_sections(sos: Array, state: Array, x: Array, backwards: bool) -> None:
             state[s, 0], state[s, 1], state[s + 1, 0], state[s + 1, 1] = z0, z1, w0, w1
 
 
-def _settled_state(sos: Array, level: float) -> Array:
-    """The state after an input that has always been ``level``."""
+def in_pairs(sos: Array) -> Array:
+    """An even number of sections that do the same."""
+    return np.vstack([sos, _PASS_THROUGH]) if len(sos) % 2 else sos
+
+
+def settled_state(sos: Array) -> Array:
+    """The state after an input that has always been 1."""
     gain = sos[:, :3].sum(axis=1) / sos[:, 3:].sum(axis=1)
-    entering = level * np.concatenate([[1.0], np.cumprod(gain)[:-1]])
-    second = sos[:, 2] - sos[:, 5] * gain
-    return np.column_stack([gain - sos[:, 0], second]) * entering[:, None]
+    entering = np.concatenate([[1.0], np.cumprod(gain)[:-1]])
+    return np.column_stack([gain - sos[:, 0], sos[:, 2] - sos[:, 5] * gain]) * entering[:, None]
 
 
 def settling_samples(sos: Array) -> int:
@@ -47,25 +53,32 @@ def settling_samples(sos: Array) -> int:
     return int(np.log(1e-3) / np.log(np.clip(radius, 0.1, 1 - 1e-9))) + 2 * len(sos)
 
 
+@lru_cache(maxsize=256)
+def _prepared(sections: bytes) -> tuple[Array, Array, int]:
+    """Working these out costs more than filtering a strip does."""
+    sos = np.frombuffer(sections).reshape(-1, 6).copy()
+    return in_pairs(sos), settled_state(in_pairs(sos)), settling_samples(sos)
+
+
 def sos_filter(sos: Array, x: Array, *, zero_phase: bool = True, ends: tuple[Array, Array] | None = None) -> Array:
     """Filter ``x`` into a new float64 array, with no start-up transient.
 
     ``ends`` continue the signal before and after. By default a zero-phase run mirrors it for the settling time, and
     a causal run takes the first sample to have always been there.
     """
+    sos, settled, settling = _prepared(np.asarray(sos, dtype=np.float64).tobytes())
     if ends is None:
-        pad = min(len(x) - 1, settling_samples(sos)) if zero_phase else 0
+        pad = min(len(x) - 1, settling) if zero_phase else 0
         ends = x[pad:0:-1], x[-2 : -pad - 2 : -1]
-    if len(sos) % 2:
-        sos = np.vstack([sos, _PASS_THROUGH])
     before, after = ends
     y = np.concatenate([before, x, after], dtype=np.float64)
-    _run_sections(sos, _settled_state(sos, y[0]), y, False)
+    _run_sections(sos, settled * y[0], y, False)
     if zero_phase:
-        _run_sections(sos, _settled_state(sos, y[-1]), y, True)
+        _run_sections(sos, settled * y[-1], y[len(before) :], True)
     return y[len(before) : len(before) + len(x)]
 
 
+@lru_cache(maxsize=256)
 def butterworth(order: int, cutoff: float, fs: float, *, highpass: bool) -> Array:
     """Sections of an even-order Butterworth filter.
 
@@ -76,7 +89,9 @@ def butterworth(order: int, cutoff: float, fs: float, *, highpass: bool) -> Arra
     numerator = [1.0, -2.0, 1.0] if highpass else [warped**2, 2 * warped**2, warped**2]
     rows = [[*numerator, 1 + d + warped**2, 2 * (warped**2 - 1), 1 - d + warped**2] for d in damping]
     sos = np.array(rows)
-    return sos / sos[:, 3:4]
+    sos /= sos[:, 3:4].copy()
+    sos.flags.writeable = False
+    return sos
 
 
 def highpass(x: Array, fs: float, cutoff: float, order: int = 2) -> Array:
@@ -89,3 +104,24 @@ def lowpass(x: Array, fs: float, cutoff: float, order: int = 2) -> Array:
     if cutoff >= 0.49 * fs:
         return x.astype(np.float64)
     return sos_filter(butterworth(order, cutoff, fs, highpass=False), x)
+
+
+def end_errors(x: Array, above: Array, fs: float) -> tuple[Array, Array]:
+    """What a high-pass near 0.5 Hz, which made ``above``, wrongly took from the first and the last seconds of ``x``.
+
+    It must guess what lies beyond the ends. Where the seconds further in show no wander, as after a device's own
+    filter, what it took at an end is that guess's error, unless it is too large to be.
+    """
+    edge, inner = round(3 * fs), round(13 * fs)
+    if len(x) < 3 * edge:
+        return np.zeros(1), np.zeros(1)
+
+    def at_start(x: Array, above: Array) -> Array:
+        span = slice(0, min(inner, len(x) - edge))
+        taken, size = x[span] - above[span], above[span].std()
+        doubt = (0.03 * size) ** 2
+        share = doubt / (doubt + taken[edge:].var() + 1e-300)
+        error = np.clip(taken[:edge] - taken[edge:].mean(), -size / 2, size / 2)
+        return share * error * np.minimum(1, np.linspace(3, 0, edge))
+
+    return at_start(x, above), at_start(x[::-1], above[::-1])[::-1]

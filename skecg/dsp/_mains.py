@@ -1,6 +1,7 @@
 """Finding mains hum, and notching it out without ringing at the ends."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,18 +33,24 @@ def hum_spectrum(x: Array, fs: float, most_windows: int = 24) -> tuple[Array, Ar
     return np.fft.rfftfreq(size, 1 / fs), np.mean(np.abs(spectra) ** 2, axis=0) * 2 / (size * taper @ taper)
 
 
+@lru_cache(maxsize=256)
+def _bins(count: int, step: float, near: float) -> tuple[Array, Array]:
+    """Those in which a line close to ``near`` may lie, and those around them."""
+    distance = np.abs(np.append(0, step * np.arange(1, count)) - near)
+    close, around = distance <= max(_TOLERANCE_HZ, step), (distance > 1 + 2 * step) & (distance < 5 + 4 * step)
+    return np.flatnonzero(close), np.flatnonzero(around)
+
+
 def line_strength(frequencies: Array, power: Array, near: float) -> tuple[float, float, float]:
     """Frequency, power and height over its surroundings of the strongest line close to ``near``."""
     step = frequencies[1] if len(frequencies) > 1 else np.inf
-    distance = np.abs(frequencies - near)
-    close = np.flatnonzero(distance <= max(_TOLERANCE_HZ, step))
-    around = (distance > 1 + 2 * step) & (distance < 5 + 4 * step)
-    if near < _LOWEST_HZ or not len(close) or around.sum() < 3 or not power[close].any():
+    close, around = _bins(len(frequencies), float(step), near)
+    if near < _LOWEST_HZ or not len(close) or len(around) < 3 or not power[close].any():
         return near, 0.0, 0.0
     top = close[np.argmax(power[close])]
     lobe = slice(max(0, top - 2), top + 3)
     # An upper quantile, because a steady heartbeat's own harmonics are lines too.
-    floor = np.sort(power[around])[int(0.8 * around.sum())] + 1e-12 * power[top]
+    floor = np.sort(power[around])[int(0.8 * len(around))] + 1e-12 * power[top]
     centre = frequencies[lobe] @ power[lobe] / power[lobe].sum()
     return float(centre), float(power[lobe].sum()), float(power[top] / floor)
 

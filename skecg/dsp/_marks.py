@@ -1,8 +1,9 @@
 """Where on its QRS complex each beat is marked."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from skecg.dsp._beats import unit_rows
+from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._compile import kernel
 from skecg.dsp._types import Array
 
@@ -14,6 +15,8 @@ _REFERENCES = 32
 # A beat has no say in the mark of one that it correlates with less than the first, and its full say from the second.
 _ALIKE, _SAME = 0.75, 0.85
 _BEATS_A_BLOCK = 4096
+# A beat is timed against the mean of so many on either side, if it correlates with that by the second.
+_TIMING_NEIGHBOURS, _TIMING_LIKENESS = 24, 0.6
 
 
 @kernel
@@ -131,3 +134,23 @@ def beat_marks(x: Array, peaks: Array, fs: float) -> Array:
             for block in np.array_split(beats, len(beats) // _BEATS_A_BLOCK + 1):
                 marks[block] = elected(block)
     return marks
+
+
+def fine_shifts(x: Array, peaks: Array, fs: float) -> Array:
+    """Samples and fractions from each of ``peaks`` to where it best matches its neighbours; NaN where it does not."""
+    half, slack, rows = round(0.06 * fs), round(0.02 * fs), np.arange(len(peaks))
+    windows = sliding_window_view(beat_windows(x, peaks, half + slack, half + slack + 1), 2 * half + 1, axis=1)
+    own = unit_rows(windows[:, slack])
+    totals = np.vstack([0 * own[:1], np.cumsum(own, axis=0)])
+    last, first = (
+        totals.take(rows + step, axis=0, mode="clip") for step in (_TIMING_NEIGHBOURS + 1, -_TIMING_NEIGHBOURS)
+    )
+    # The beat's own share stays in: among few beats, the mean of the others would lean away from it.
+    fits = np.einsum("ijk,ik->ij", windows, unit_rows(last - first))
+    best = fits[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = (fits[rows, best + step] for step in (-1, 0, 1))
+    matches = (top > np.maximum(before, after)) & (top > _TIMING_LIKENESS * np.linalg.norm(windows[rows, best], axis=1))
+    matches &= (peaks >= half) & (peaks < len(x) - half)
+    return np.where(
+        matches, best - slack + (after - before) / np.where(matches, 4 * top - 2 * (before + after), 1), np.nan
+    )

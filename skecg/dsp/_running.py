@@ -1,10 +1,11 @@
 """Running statistics and runs of equal values."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg.dsp._compile import kernel, kernel_ready
 from skecg.dsp._types import Array
+
+_SORTED_AT_ONCE = 1 << 18
 
 
 @kernel
@@ -31,9 +32,15 @@ def running_quantile(values: Array, half: int, quantile: float = 0.5) -> Array:
     """Quantile of the values within ``half`` of each, mirrored at the ends. For short series, such as beats."""
     if not len(values):
         return values
-    windows = sliding_window_view(np.pad(values, half, mode="symmetric"), 2 * half + 1)
-    rank = round(2 * half * quantile)
-    return np.partition(windows, rank, axis=1)[:, rank]
+    # numpy's own padding and windows cost more than the work itself, for a strip's few dozen values.
+    padded = np.concatenate([values, values[::-1]]).take(np.arange(-half, len(values) + half), mode="wrap")
+    windows = np.ndarray((len(values), 2 * half + 1), padded.dtype, padded, strides=2 * padded.strides)
+    out, rank, step = np.empty_like(values), round(2 * half * quantile), 1 + _SORTED_AT_ONCE // (2 * half + 1)
+    for start in range(0, len(values), step):
+        block = windows[start : start + step].copy()
+        block.sort(axis=1)  # vectorised, and so faster than a partition
+        out[start : start + step] = block[:, rank]
+    return out
 
 
 def block_power(x: Array, size: int) -> Array:
@@ -53,7 +60,8 @@ def spread_blocks(values: Array, size: int, length: int) -> Array:
 
 def runs(mask: Array) -> Array:
     """(start, stop) of each run of True, shape (n_runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def span_mask(spans: Array, length: int) -> Array:
@@ -72,3 +80,21 @@ def flat_runs(x: Array, shortest: int) -> Array:
         return np.empty((0, 2), dtype=np.int64)
     spans = runs(x[1:] == x[:-1]) + np.array([0, 1])
     return spans[spans[:, 1] - spans[:, 0] >= shortest]
+
+
+def likeliest_spans(odds: Array, cost: float) -> Array:
+    """The mask that takes in the greatest sum of ``odds``, less ``cost`` for each change: Viterbi's, for two states."""
+    if not (odds > 0).any():
+        return odds > 0
+    lead, leads = 0.0, []  # how far the best path that ends inside is ahead of the best that ends outside
+    for value in odds.tolist():
+        leads.append(lead := min(cost, max(-cost, lead)) + value)
+    inside, mask = lead > 0, []
+    for lead in reversed(leads):
+        mask.append(inside := lead > cost or (inside and lead >= -cost))
+    return np.array(mask[::-1])
+
+
+def or_zero(values: Array) -> Array:
+    """0 in place of NaN; ``np.nan_to_num`` costs ten times as much on a strip's few values."""
+    return np.where(np.isnan(values), 0, values)

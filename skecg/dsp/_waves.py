@@ -58,7 +58,11 @@ def wave_bounds(chances: Array, peaks: Array, fs: float, out: Array) -> None:
         # A low bar: the network leaves next to no chance where a P wave is truly absent.
         on, off, mass = _span(chances[0], first, int(out[b, 2]) + 1, 0.2, soft)
         if mass > 0.012 * fs:
-            out[b, 0], out[b, 1] = on, off
+            # Its edges are those at half its own height, so that a doubtful tail does not draw them out.
+            top = 0.0
+            for i in range(max(0, int(on)), int(off) + 1):
+                top = max(top, chances[0, i])
+            out[b, 0], out[b, 1], _ = _span(chances[0], first, int(out[b, 2]) + 1, 0.5 * top, soft)
 
 
 @kernel
@@ -80,6 +84,6 @@ def extremes(x: Array, first: Array, last: Array, left: Array, right: Array, sig
     A ``sign`` of 1 looks only above the line, -1 only below and 0 on both sides.
     """
     out = np.full(len(first), np.nan)
-    columns = (np.array(np.broadcast_to(a, len(out)), dtype=np.float64) for a in (first, last, left, right, sign))
+    columns = (np.full(len(out), a, dtype=np.float64) for a in (first, last, left, right, sign))
     _extremes(kernel_ready(x), *columns, out)  # type: ignore[call-arg]
     return out

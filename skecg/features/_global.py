@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg._core.annotations import Annotations
+from skecg._core.memory import Memory
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
 from skecg.delineation._neural import POINTS, wave_points
@@ -24,23 +27,24 @@ _OUTERMOST_WEIGHTS = np.array([0.6, 0.25, 0.15])
 # Each limb lead's direction in degrees, and its length; the augmented ones are shorter.
 _LIMBS = {"i": (0, 1), "ii": (60, 1), "iii": (120, 1)}
 _LIMBS |= {name: (angle, np.sqrt(3) / 2) for name, angle in (("avr", -150), ("avl", -30), ("avf", 90), ("-avr", 30))}
-_EXCERPT_SECONDS = 60
+EXCERPT_SECONDS = 60
 _BEFORE, _AFTER = 0.5, 0.8
+
+
+def clearest_start(quality: Any, length: int) -> int:
+    """Where the clearest ``length`` samples start, by the columns of a table of quality."""
+    middle = np.asarray(quality["start"])[np.argmax(running_mean(np.asarray(quality["quality"]), 6))]
+    return int(np.clip(middle - length // 2, 0, np.asarray(quality["stop"])[-1] - length))
 
 
 def _excerpt(beats: Beats) -> Beats:
     """Of a long record, its clearest minute."""
-    length = round(_EXCERPT_SECONDS * beats.fs)
+    length = round(EXCERPT_SECONDS * beats.fs)
     if beats.record.shape[1] <= 2 * length:
         return beats
-    table = beats.once(window_quality)
-    middle = table.start[np.argmax(running_mean(table.quality.to_numpy(), 6))]
-    start = int(np.clip(middle - length // 2, 0, beats.record.shape[1] - length))
-    own = slice(*np.searchsorted(beats.peaks, [start, start + length]))
-    labels = None if beats.given_labels is None else beats.given_labels[own]
-    return Beats(
-        beats.record[:, start : start + length], beats.fs, None, beats.peaks[own] - start, labels, names=beats.names
-    )
+    start = clearest_start(beats.jointly(window_quality), length)
+    memory = Memory((beats.memory.given or Annotations(beats.peaks)).between(start, start + length))
+    return Beats(beats.record[:, start : start + length], beats.fs, memory=memory, names=beats.names, rates=beats.rates)
 
 
 def _outermost(values: Array, sign: int, fewest: float) -> float:
@@ -88,8 +92,8 @@ def global_intervals(beats: Beats, leads: list[int]) -> dict[str, float]:
     widths = [
         (at[last] - at[first]) * ms for first, last in (("p_on", "qrs_on"), ("p_on", "p_off"), ("qrs_on", "qrs_off"))
     ]
-    before = round(_BEFORE * beats.fs)
-    median = median_beat(beats, before, round(_AFTER * beats.fs), beats.peaks[beats.once(usual_beats)])[leads]
+    before = round(_BEFORE * beats.human_fs)
+    median = median_beat(beats, before, round(_AFTER * beats.human_fs), beats.peaks[beats.once(usual_beats)])[leads]
     names = [beats.names[lead].casefold().removeprefix("lead").removeprefix("ml").strip(" _") for lead in leads]
 
     def axis(first: str, last: str, level: str) -> float:
@@ -115,6 +119,8 @@ class GlobalIntervals(TableTransformer):
         Sampling rate in Hz.
     lead : list, "all", int or str
         The leads to measure over. They need not be the same in each record.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -129,9 +135,10 @@ class GlobalIntervals(TableTransformer):
     _row = "record"
     _columns = GLOBAL_COLUMNS
 
-    def __init__(self, *, fs: float, lead: Lead = "all") -> None:
+    def __init__(self, *, fs: float, lead: Lead = "all", heart_rate_range: Rates = HUMAN_RATES) -> None:
         self.fs = fs
         self.lead = lead
+        self.heart_rate_range = heart_rate_range
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the table's columns."""

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg._core.rates import HUMAN_RATES
 from skecg.dsp._types import Array
-from skecg.features._hrv import without_unusable
 
 # The lowest and highest rate are means over so many intervals, so that one pause or early beat is neither.
 RATE_INTERVALS = 8
@@ -15,8 +15,7 @@ RATE_INTERVALS = 8
 
 def sound_intervals(analysis: Any) -> Array:
     """Seconds before each beat; NaN where a beat may have been lost."""
-    rr = analysis.intervals.rr_ms.to_numpy(float) / 1000
-    return rr if analysis.corrected == "labels" else without_unusable(rr, analysis.peaks, analysis.quality)
+    return analysis.intervals.rr_ms.to_numpy(float) / 1000 if analysis._trusted is None else analysis._trusted
 
 
 def running_rate(analysis: Any) -> pd.Series:
@@ -25,10 +24,10 @@ def running_rate(analysis: Any) -> pd.Series:
 
 
 def _fibrillating(analysis: Any) -> Array:
-    """Whether the interval before each beat lies in atrial fibrillation."""
+    """1 where the interval before a beat lies in atrial fibrillation, and else 0; NaN for an animal."""
     episodes = analysis.episodes[analysis.episodes.rhythm == "atrial_fibrillation"]
     begun, ended = (np.searchsorted(np.sort(edges), analysis.peaks) for edges in (episodes.start, episodes.stop))
-    return begun > ended
+    return (begun > ended) * (1 if analysis.heart_rate_range == HUMAN_RATES else np.nan)
 
 
 def _percent(part: float, whole: float) -> float:
@@ -41,10 +40,15 @@ def holter_figures(analysis: Any) -> dict[str, float]:
     # A space marks a break, across which two beats are no pair.
     text = "".join(np.where(np.isnan(analysis.intervals.rr_ms.to_numpy(float)), np.char.add(" ", labels), labels))
     figures = {"lowest_rate": rate.min(), "highest_rate": rate.max()}
+    readable, judged = (
+        np.sum((labels != "Q") | analysis.paced),
+        analysis.heart_rate_range == HUMAN_RATES or analysis.corrected == "labels",
+    )
     for label, name in (("S", "supraventricular"), ("V", "ventricular")):
-        figures[f"{name}_burden"] = _percent(np.sum(labels == label), np.sum(labels != "Q"))
-        figures[f"{name}_couplets"] = sum(len(run) == 2 for run in re.findall(f"{label}+", text))
-    return figures | {"fibrillation_burden": _percent(np.nansum(rr[_fibrillating(analysis)]), np.nansum(rr))}
+        figures[f"{name}_burden"] = _percent(np.sum(labels == label), readable * judged)
+        figures[f"{name}_couplets"] = sum(len(run) == 2 for run in re.findall(f"{label}+", text)) if judged else np.nan
+    figures["paced_beats"] = int(analysis.paced.sum())
+    return figures | {"fibrillation_burden": _percent(np.nan_to_num(rr) @ _fibrillating(analysis), np.nansum(rr))}
 
 
 def hourly_table(analysis: Any) -> pd.DataFrame:
@@ -60,5 +64,5 @@ def hourly_table(analysis: Any) -> pd.DataFrame:
         row = {"minutes": seconds / 60, "usable": _percent(good, seconds), "beats": own.stop - own.start}
         row |= {"lowest": rate[own].min(), "mean": 60 / pd.Series(rr[own]).mean(), "highest": rate[own].max()}
         row |= {label: np.sum(analysis.labels[own] == label) for label in "SVQ"}
-        rows.append(row | {"fibrillation": _percent(np.nansum(rr[own][fibrillating[own]]), np.nansum(rr[own]))})
+        rows.append(row | {"fibrillation": _percent(np.nan_to_num(rr[own]) @ fibrillating[own], np.nansum(rr[own]))})
     return pd.DataFrame(rows, index=edges[:-1])

@@ -7,6 +7,7 @@ from skecg.delineation._base import values_at
 from skecg.delineation._neural import POINTS, wave_points
 from skecg.detection._tables import Beats, TableTransformer
 from skecg.detection._views import lead_without_hum
+from skecg.dsp._running import or_zero
 from skecg.dsp._types import Array
 from skecg.features._rr import rr_intervals
 
@@ -16,33 +17,33 @@ _TIMES = ("rr_ms", "heart_rate", "pr_ms", "p_ms", "qrs_ms", "qt_ms", "qtc_bazett
 INTERVAL_COLUMNS = (*_TIMES, "st_level", *(f"{wave}_amplitude" for wave in _WAVES))
 
 
-def beat_intervals(beats: Beats) -> pd.DataFrame:
-    """The table of :class:`BeatIntervals`."""
+def beat_intervals(beats: Beats) -> dict[str, Array]:
+    """The columns of :class:`BeatIntervals`."""
     x, fs = beats.once(lead_without_hum), beats.fs
     at, rr = dict(zip(POINTS, beats.once(wave_points).T)), beats.once(rr_intervals)
 
     def level(centres: Array) -> Array:
-        half = round(0.008 * fs)
+        half = round(0.008 * beats.human_fs)
         return values_at(x, np.round(centres)[:, None] + np.arange(-half, half + 1)).mean(axis=1)
 
     def ms(first: str, last: str) -> Array:
         return (at[last] - at[first]) * 1000 / fs
 
     # The baseline runs from this beat's PR segment to the next one's, which takes out a slow slope.
-    knots = at["qrs_on"] - 0.012 * fs
+    knots = at["qrs_on"] - 0.012 * beats.human_fs
     base = level(knots)
-    slope = np.nan_to_num(np.diff(base, append=np.nan) / np.diff(knots, append=np.nan)) * (
+    slope = or_zero(np.diff(base, append=np.nan) / np.diff(knots, append=np.nan)) * (
         np.append(rr[1:], np.inf)[: len(rr)] < 2
     )
 
     def height(values: Array, positions: Array) -> Array:
         return values - base - slope * (positions - knots)
 
-    qt, st = ms("qrs_on", "t_off"), at["qrs_off"] + _ST_SECONDS * fs
+    qt, st = ms("qrs_on", "t_off"), at["qrs_off"] + _ST_SECONDS * beats.human_fs
     times = [1000 * rr, 60 / rr, ms("p_on", "qrs_on"), ms("p_on", "p_off"), ms("qrs_on", "qrs_off"), qt]
     heights = [height(values_at(x, at[f"{wave}_peak"]), at[f"{wave}_peak"]) for wave in _WAVES]
     columns = [*times, qt / np.sqrt(rr), qt / np.cbrt(rr), height(level(st), st), *heights]
-    return pd.DataFrame(dict(zip(INTERVAL_COLUMNS, columns)))
+    return dict(zip(INTERVAL_COLUMNS, columns))
 
 
 class BeatIntervals(TableTransformer):
@@ -58,6 +59,8 @@ class BeatIntervals(TableTransformer):
     lead : int, str, list or "all", optional
         Which lead to measure; by default the first of good quality. With a list or ``"all"``, each
         column starts with its lead.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -70,4 +73,4 @@ class BeatIntervals(TableTransformer):
     _columns = INTERVAL_COLUMNS
 
     def _table(self, beats: Beats) -> pd.DataFrame:
-        return beats.once(beat_intervals)
+        return pd.DataFrame(beats.once(beat_intervals))

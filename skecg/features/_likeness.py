@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skecg.delineation._reading import lead_reading
 from skecg.detection._tables import Beats, TableTransformer
 from skecg.detection._views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import beat_windows, unit_rows
@@ -10,7 +11,6 @@ from skecg.dsp._iir import lowpass
 from skecg.dsp._marks import main_deflections
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
-from skecg.features._intervals import beat_intervals
 from skecg.features._rr import log_intervals, shifted
 
 # Windows run from 320 ms before the beat to 400 ms after it, a point every 8 ms.
@@ -25,7 +25,7 @@ def _windows(beats: Beats) -> Array:
     windows = np.zeros((len(beats.peaks), (_BEFORE + _AFTER) // _STEP), dtype=np.float32)
     for piece in beats.once(standard_pieces):
         x = lowpass(piece.x, STANDARD_FS, 30)
-        centres = main_deflections(x, np.minimum(piece.peaks, len(x) - 1), STANDARD_FS)
+        centres = main_deflections(x, piece.peaks, STANDARD_FS)
         windows[piece.owners] = beat_windows(x, centres, _BEFORE, _AFTER, _STEP)
     return windows
 
@@ -115,14 +115,20 @@ _ONE = np.ones((1, (_BEFORE + _AFTER) // _STEP))
 LIKENESS_COLUMNS = tuple(_with_neighbours(_compare(_ONE, *np.ones((5, 1))), _ONE))
 
 
-def likeness_features(beats: Beats) -> pd.DataFrame:
-    """The table of :class:`BeatLikeness`."""
+def wave_facts(beats: Beats) -> tuple[Array, Array, Array]:
+    """QRS width, 100 if unknown; whether there is a P wave; and PR interval, 0 if not. In a human's milliseconds."""
+    p_on, _, qrs_on, qrs_off = beats.once(lead_reading).bounds.T[:4] * (1000 / beats.human_fs)
+    width, pr = qrs_off - qrs_on, qrs_on - p_on
+    return np.where(np.isnan(width), 100, width), 1.0 * ~np.isnan(pr), np.where(np.isnan(pr), 0, pr)
+
+
+def likeness_features(beats: Beats) -> dict[str, Array]:
+    """The columns of :class:`BeatLikeness`."""
     n = len(beats.peaks)
     if not n:
-        return pd.DataFrame(columns=LIKENESS_COLUMNS, dtype=float)
-    windows, rr, measured = _windows(beats), beats.once(log_intervals), beats.once(beat_intervals)
-    early = rr - (running_quantile(rr, 8, 0.6) + shifted(rr, 1)) / 2
-    facts = [rr, early, measured.qrs_ms.fillna(100), measured.pr_ms.notna(), measured.pr_ms.fillna(0)]
+        return dict.fromkeys(LIKENESS_COLUMNS, np.empty(0))
+    windows, rr = _windows(beats), beats.once(log_intervals)
+    facts = [rr, rr - (running_quantile(rr, 8, 0.6) + shifted(rr, 1)) / 2, *beats.once(wave_facts)]
     columns, parts = np.array(facts, dtype=np.float32), []
     group = n if n <= _GROUP + 2 * _CONTEXT else _GROUP
     for start in range(0, n, group):
@@ -131,7 +137,7 @@ def likeness_features(beats: Beats) -> pd.DataFrame:
         table = _compare(windows[around], *columns[:, around])
         parts.append({name: values[start - first :][:group] for name, values in table.items()})
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return pd.DataFrame(_with_neighbours(table, windows), dtype=float)
+    return _with_neighbours(table, windows)
 
 
 class BeatLikeness(TableTransformer):
@@ -148,6 +154,8 @@ class BeatLikeness(TableTransformer):
     lead : int, str, list or "all", optional
         Which lead to measure; by default the first of good quality. With a list or ``"all"``, each
         column starts with its lead.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -161,4 +169,4 @@ class BeatLikeness(TableTransformer):
     _columns = LIKENESS_COLUMNS
 
     def _table(self, beats: Beats) -> pd.DataFrame:
-        return likeness_features(beats)
+        return pd.DataFrame(likeness_features(beats), dtype=float)

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg._core.checks import check_choice
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
 from skecg.detection._tables import Beats, Lead
 from skecg.detection._views import lead_without_hum
@@ -37,9 +38,9 @@ def usual_beats(beats: Beats) -> Array:
         some = some[beats.given_labels[some] == "N"]
     if len(some) < 3:
         return some
-    half = max(2, round(_QRS_SECONDS * beats.fs))
+    half = max(2, round(_QRS_SECONDS * beats.human_fs))
     # Marks that are a little off would split narrow complexes into several families, and leave wide ones in one.
-    marks = main_deflections(beats.in_lead(None).once(lead_without_hum), beats.peaks[some], beats.fs)
+    marks = main_deflections(beats.in_lead(None).once(lead_without_hum), beats.peaks[some], beats.human_fs)
     shapes = _centred(_windows(beats, marks, half, half + 1))
     # Each lead counts by how well its beats repeat, whatever its size.
     scatter = np.median(np.abs(shapes - np.median(shapes, axis=0)), axis=(0, 2)) + 0.05 * shapes.std(axis=(0, 2))
@@ -51,7 +52,7 @@ def usual_beats(beats: Beats) -> Array:
 
 def _aligned(beats: Beats, peaks: Array) -> Array:
     """The peaks, moved so that the complexes of all leads match, and then to their common centre."""
-    half, slack = (max(1, round(seconds * beats.fs)) for seconds in (_QRS_SECONDS, _SLACK_SECONDS))
+    half, slack = (max(1, round(seconds * beats.human_fs)) for seconds in (_QRS_SECONDS, _SLACK_SECONDS))
     around = _centred(_windows(beats, peaks, half + slack, half + slack + 1))
     usual = _centred(np.median(around[..., slack:-slack], axis=0))
     fits = np.einsum("blsk,lk->bs", sliding_window_view(around, 2 * half + 1, axis=-1), usual)
@@ -63,7 +64,7 @@ def _aligned(beats: Beats, peaks: Array) -> Array:
 
 def median_beat(beats: Beats, before: int, after: int, peaks: Array | None = None) -> Array:
     """Shape (n_leads, before + after), against the PR segment: around ``peaks``, or the aligned usual beats."""
-    fs, length = beats.fs, beats.record.shape[1]
+    fs, length = beats.human_fs, beats.record.shape[1]
     if peaks is None:
         usual = beats.peaks[beats.once(usual_beats)]
         peaks = _aligned(beats, usual) if len(usual) else usual
@@ -104,6 +105,8 @@ class MedianBeat(BeatWindows):
     output : {"array", "table"}
         An array of shape (n_records, n_leads, n_times), for a network; or a row a record, with columns such as
         ``II_sample+5``, for a forest. One record gives an array of shape (n_leads, n_times).
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -116,12 +119,20 @@ class MedianBeat(BeatWindows):
     _row = "record"
 
     def __init__(
-        self, *, fs: float, before: float = 0.3, after: float = 0.5, lead: Lead = "all", output: str = "array"
+        self,
+        *,
+        fs: float,
+        before: float = 0.3,
+        after: float = 0.5,
+        lead: Lead = "all",
+        output: str = "array",
+        heart_rate_range: Rates = HUMAN_RATES,
     ) -> None:
         self.fs = fs
         self.before = before
         self.after = after
         self.lead = lead
+        self.heart_rate_range = heart_rate_range
         self.output = output
 
     def transform(self, X: Any, peaks: Any = None) -> Any:

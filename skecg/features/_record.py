@@ -11,9 +11,11 @@ from skecg._core.record import BEAT_CLASSES, lead_indices
 from skecg._core.signals import Signals
 from skecg.detection._tables import Beats, TableTransformer
 from skecg.dsp._types import Array
-from skecg.features._hrv import HRV_COLUMNS, record_hrv
+from skecg.features._course import record_course
+from skecg.features._hrv import HRV_COLUMNS, course_hrv
 from skecg.features._intervals import INTERVAL_COLUMNS, beat_intervals
 from skecg.features._quality import window_quality
+from skecg.features._verdicts import model_chances
 
 _OTHERS = ("rr_spread", "p_share", "fibrillation", "quality", "usable_share")
 _COLUMNS = (*HRV_COLUMNS, *INTERVAL_COLUMNS, *(f"share_{name}" for name in BEAT_CLASSES), *_OTHERS)
@@ -26,16 +28,23 @@ _OF_A_LEAD = (
 _OF_THE_HEART = tuple(name for name in _COLUMNS if name not in _OF_A_LEAD)
 
 
+def known_medians(table: Array) -> Array:
+    """Each row's median without NaN, and NaN where nothing is left."""
+    ordered, counts = np.sort(np.column_stack([table, np.full(len(table), np.nan)])), np.sum(~np.isnan(table), axis=1)
+    rows = np.arange(len(table))
+    return (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+
+
+def _mean(values: Array) -> float:
+    return float(values.sum() / len(values)) if len(values) else np.nan
+
+
 def _of_a_lead(beats: Beats, normal: Array) -> dict[str, float]:
-    measured, quality = beats.once(beat_intervals), beats.once(window_quality)
-    row = {
-        name: np.nan if np.isnan(x).all() else np.nanmedian(x)
-        for name, x in zip(measured, measured.to_numpy()[normal].T)
-    }
-    return row | {
-        "p_share": measured.pr_ms.notna().mean(),
-        "quality": quality.quality.mean(),
-        "usable_share": quality.usable.mean(),
+    measured, quality = beats.once(beat_intervals), beats.jointly(window_quality)
+    return dict(zip(measured, known_medians(np.array(list(measured.values()))[:, normal]).tolist())) | {
+        "p_share": _mean(~np.isnan(measured["pr_ms"])),
+        "quality": _mean(quality["quality"]),
+        "usable_share": _mean(quality["usable"]),
     }
 
 
@@ -43,8 +52,8 @@ class RecordFeatures(TableTransformer):
     """One row a record: HRV, the normal beats' median intervals and amplitudes, each class's share, and quality.
 
     ``rr_spread`` is the standard deviation of all RR intervals over their mean, ``p_share`` the share of beats with a
-    P wave, and ``fibrillation`` the shipped model's mean chance of atrial fibrillation. What cannot be measured is NaN,
-    so follow this with an imputer or a classifier that takes NaN.
+    P wave, and ``fibrillation`` the shipped model's mean chance of atrial fibrillation or flutter. What cannot be
+    measured is NaN, as is HRV in fibrillation, so follow this with an imputer or a classifier that takes NaN.
 
     Parameters
     ----------
@@ -54,6 +63,8 @@ class RecordFeatures(TableTransformer):
         Which lead to measure. The default, the first of good quality, may differ between records, and then warns;
         :meth:`chosen_leads` tells which it is. With a list or ``"all"``, what depends on the lead has a column for
         each, such as ``V2_qt_ms``, and rhythm, HRV and classes stand once.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -80,14 +91,12 @@ class RecordFeatures(TableTransformer):
         return list(tables)
 
     def _table_of_leads(self, beats: Beats, leads: list[str]) -> pd.DataFrame:
-        # Late: the classifier reads this package's tables.
-        from skecg.classification._labelling import beat_labels, model_chances
-
-        labels, rr = pd.Series(beat_labels(beats), dtype=object), beats.once(beat_intervals).rr_ms
-        normal = (labels == "N").to_numpy(bool)
-        row = {**record_hrv(beats), **_of_a_lead(beats, normal)}
-        row |= {f"share_{name}": (labels == name).mean() for name in BEAT_CLASSES}
-        row |= {"rr_spread": rr.std() / rr.mean(), "fibrillation": pd.Series(beats.once(model_chances)[1]).mean()}
+        course, rr = beats.jointly(record_course), beats.once(beat_intervals)["rr_ms"]
+        normal, rr = course.labels == "N", rr[~np.isnan(rr)]
+        row = course_hrv(course) | _of_a_lead(beats, normal)
+        row |= {f"share_{name}": _mean(course.labels == name) for name in BEAT_CLASSES}
+        row["rr_spread"] = rr.std(ddof=1) / rr.mean() if len(rr) > 1 else np.nan
+        row["fibrillation"] = _mean(beats.jointly(model_chances)["atrial"]) if beats.is_human else np.nan
         for lead in leads:
             own = _of_a_lead(beats.in_lead(lead_indices(beats.names, lead)[0]), normal)
             row |= {f"{lead}_{name}": value for name, value in own.items()}

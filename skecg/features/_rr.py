@@ -13,17 +13,17 @@ _SHORT_GAP_SECONDS = 0.05
 
 def rr_intervals(beats: Beats) -> Array:
     """Seconds since the beat before; NaN for the first beat, and across a gap that could hide one."""
-    rr = np.diff(beats.peaks, prepend=np.nan) / beats.fs
-    if all(map(has_gaps, beats.record)):
-        gaps = runs(np.logical_and.reduce(np.isnan(beats.record)))
-        after = np.searchsorted(beats.peaks, gaps[np.diff(gaps)[:, 0] > _SHORT_GAP_SECONDS * beats.fs, 0])
+    rr = np.append(np.nan, np.diff(beats.peaks))[: len(beats.peaks)] / beats.fs
+    if all(map(has_gaps, beats.live)):
+        gaps = runs(np.logical_and.reduce(np.isnan(beats.live)))
+        after = np.searchsorted(beats.peaks, gaps[np.diff(gaps)[:, 0] > _SHORT_GAP_SECONDS * beats.human_fs, 0])
         rr[after[after < len(rr)]] = np.nan
     return rr
 
 
 def log_intervals(beats: Beats) -> Array:
     """Logarithms of the RR intervals, with unknown ones at the typical value nearby."""
-    rr = np.log(np.clip(beats.once(rr_intervals), 0.15, 4))
+    rr = np.log(np.clip(beats.once(rr_intervals) * (beats.fs / beats.human_fs), 0.15, 4))
     known = np.flatnonzero(~np.isnan(rr))
     if not len(known):
         return np.full(len(rr), np.log(0.8))
@@ -67,11 +67,9 @@ def _context(rr: Array) -> dict[str, Array]:
 RR_COLUMNS = tuple(_context(np.zeros(1)))
 
 
-def rr_features(beats: Beats) -> pd.DataFrame:
-    """The table of :class:`RRFeatures`."""
-    return pd.DataFrame(
-        _context(beats.once(log_intervals)) if len(beats.peaks) else None, columns=RR_COLUMNS, dtype=float
-    )
+def rr_features(beats: Beats) -> dict[str, Array]:
+    """The columns of :class:`RRFeatures`."""
+    return _context(beats.once(log_intervals)) if len(beats.peaks) else dict.fromkeys(RR_COLUMNS, np.empty(0))
 
 
 class RRFeatures(TableTransformer):
@@ -86,6 +84,8 @@ class RRFeatures(TableTransformer):
         Sampling rate in Hz.
     lead : int, optional
         Not used, since all leads share their beats.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -97,4 +97,4 @@ class RRFeatures(TableTransformer):
     _columns = RR_COLUMNS
 
     def _table(self, beats: Beats) -> pd.DataFrame:
-        return rr_features(beats)
+        return pd.DataFrame(rr_features(beats))

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._core.checks import check_choice, check_number
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseECGEstimator
 from skecg.detection._tables import Beats, Lead, TableTransformer
@@ -29,6 +30,8 @@ class BeatWindows(TableTransformer):
     lead : int, str, list or "all", optional
         Which lead to cut; by default the first of good quality. With a list or ``"all"``, each
         column starts with its lead.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -37,11 +40,20 @@ class BeatWindows(TableTransformer):
            [11., 12., 13.]])
     """
 
-    def __init__(self, *, fs: float, before: float = 0.25, after: float = 0.45, lead: Lead = None) -> None:
+    def __init__(
+        self,
+        *,
+        fs: float,
+        before: float = 0.25,
+        after: float = 0.45,
+        lead: Lead = None,
+        heart_rate_range: Rates = HUMAN_RATES,
+    ) -> None:
         self.fs = fs
         self.before = before
         self.after = after
         self.lead = lead
+        self.heart_rate_range = heart_rate_range
 
     def _lead_columns(self) -> list[str]:
         return [f"sample{offset:+d}" for offset in range(-self._sides()[0], self._sides()[1])]

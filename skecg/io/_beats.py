@@ -14,7 +14,8 @@ from skecg._core.checks import check_fs
 from skecg._core.record import CLASS_OF_SYMBOL
 from skecg.dsp._types import Array
 from skecg.io._channels import Options
-from skecg.io._edf import holds_only_annotations, read_edf_events, write_edf_events
+from skecg.io._edf import holds_only_annotations, read_edf_events
+from skecg.io._edf_writer import write_edf_events
 from skecg.io._formats import SUFFIXES
 from skecg.io._text.reader import open_text
 from skecg.io._wfdb.annotations import Note, read_notes, write_notes
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # PhysioNet's names. WFDB has one rhythm at a time, so where episodes overlap the first here stands.
-_RHYTHMS = {"ventricular_run": "VT", "pause": "PAUSE", "atrial_fibrillation": "AFIB", "bigeminy": "B", "trigeminy": "T"}
+_RHYTHMS = {"ventricular_fibrillation": "VF", "ventricular_run": "VT", "pause": "PAUSE", "paced": "P"}
+_RHYTHMS |= {"atrial_fibrillation": "AFIB", "atrial_flutter": "AFL", "supraventricular_run": "SVTA"}
+_RHYTHMS |= {"bigeminy": "B", "trigeminy": "T"}
 Episode = tuple[str, int, int]
 
 

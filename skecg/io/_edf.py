@@ -7,24 +7,24 @@ import re
 import warnings
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import lru_cache
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from skecg._core.record import Event, Record, events_between, sample_span
-from skecg.dsp._running import runs
 from skecg.dsp._types import Array
-from skecg.io._channels import NO_DATE, Options, agreed_rate, build_record, header_text
+from skecg.io._channels import NO_DATE, Options, agreed_rate, build_record
 from skecg.io._limits import check_room, check_size
 from skecg.io._names import choose
 from skecg.io._timestamps import check_gaps
 from skecg.io._wfdb.samples import from_three_bytes
 
 # EDF has neither missing values nor a short last record, so annotations mark both.
-_GAP, _PADDING = "skecg gap ", "skecg padding"
-_SIGNAL_FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8}
-_SIGNAL_FIELDS |= {"filters": 80, "count": 8}
+GAP, PADDING = "skecg gap ", "skecg padding"
+SIGNAL_FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8}
+SIGNAL_FIELDS |= {"filters": 80, "count": 8}
 _ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)")
 _BYTES_A_READ = 1 << 24
 
@@ -62,7 +62,7 @@ class _File:
         with path.open("rb") as file:
             self.head = head = file.read(256)
             check_size(n_signals := int(_number(head[252:256])), 0)
-            self.fields = {name: [file.read(size) for _ in range(n_signals)] for name, size in _SIGNAL_FIELDS.items()}
+            self.fields = {name: [file.read(size) for _ in range(n_signals)] for name, size in SIGNAL_FIELDS.items()}
         self.path, self.width, self._first = path, 3 if head[:1] == b"\xff" else 2, 256 * (n_signals + 1)
         self.counts = [int(_number(field)) for field in self.fields["count"]]
         self.labels, self.duration = [_text(field) for field in self.fields["label"]], _number(head[244:252])
@@ -119,7 +119,8 @@ class _File:
         starts, events = list[float](), []
         keepers = [i for i, count in enumerate(self.counts) if count and self.is_annotations(i)]
         for signal in keepers:
-            for row in self.raw(signal, 0, self.n_records):
+            parts = (self.raw(signal, at, min(self.n_records, at + 4096)) for at in range(0, self.n_records, 4096))
+            for row in chain.from_iterable(parts):
                 lists = _ANNOTATION.findall(row.tobytes())
                 if signal == keepers[0] and lists:
                     starts.append(float(lists[0][0]))
@@ -164,6 +165,36 @@ def read_edf_events(path: Path) -> list[Event]:
     return [(onset - starts[0], length, text) for onset, length, text in events]
 
 
+@lru_cache(maxsize=1)
+def _timeline(path: Path, state: tuple[int, ...]) -> tuple[float, Array, list[Event], float]:
+    """The first data record's time; and from then, when each starts, the events, and the end.
+
+    It is kept for as long as the file's ``state`` stays, since a long file is read in many pieces.
+    """
+    with warnings.catch_warnings(action="ignore"):
+        file = _File(path)
+    starts, events = file.annotations()
+    origin, starts = float(starts[0]), starts - starts[0]
+    events = [(onset - origin, length, text) for onset, length, text in events]
+    return origin, starts, events, min([starts[-1] + file.duration, *(at for at, _, text in events if text == PADDING)])
+
+
+def _timeline_of(path: Path) -> tuple[float, Array, list[Event], float]:
+    status = path.stat()
+    find = _timeline if status.st_size > _BYTES_A_READ else _timeline.__wrapped__
+    return find(path.resolve(), (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+def _users(events: list[Event]) -> list[Event]:
+    return [event for event in events if not event[2].startswith((GAP, PADDING))]
+
+
+def edf_outline(path: Path, options: Options) -> tuple[float, Iterable[Event]]:
+    """The file's seconds and events."""
+    _, _, events, end = _timeline_of(path)
+    return end, _users(events)
+
+
 def read_edf(path: Path, options: Options) -> Record:
     """Only the data records from ``options.start`` to ``options.stop`` are read."""
     file = _File(path)
@@ -173,10 +204,7 @@ def read_edf(path: Path, options: Options) -> Record:
     names, units = [file.labels[i] for i in signals], [_text(file.fields["unit"][i]) for i in signals]
     chosen = choose(names, units, options.leads)
     rates = [agreed_rate(file.counts[signals[i]] / file.duration, None) for i in chosen]
-    starts, events = file.annotations()
-    origin, starts, fs = float(starts[0]), starts - starts[0], max(rates)
-    events = [(onset - origin, length, text) for onset, length, text in events]
-    end = min([starts[-1] + file.duration, *(onset for onset, _, text in events if text == _PADDING)])
+    (origin, starts, events, end), fs = _timeline_of(path), max(rates)
     begin, end = np.divide(sample_span(options.start, options.stop, fs, round(end * fs)), fs).tolist()
     first = max(0, int(np.searchsorted(starts, begin + 0.5 / fs)) - 1)
     stop = min(len(starts), int(np.searchsorted(starts, end)) + 1)
@@ -185,10 +213,10 @@ def read_edf(path: Path, options: Options) -> Record:
     for index, rate in zip(chosen, rates):
         row = _spread(file.samples(signals[index], first, stop), starts[first:stop], rate)
         row = row[round((begin - starts[first]) * rate) :][: max(1, round((end - begin) * rate))]
-        for onset, length, _ in events_between((e for e in events if e[2] == f"{_GAP}{index}"), begin, end):
+        for onset, length, _ in events_between((e for e in events if e[2] == f"{GAP}{index}"), begin, end):
             row[round(onset * rate) : round((onset + length) * rate)] = np.nan
         rows.append(row)
-    start, events = _start(file.head), [event for event in events if not event[2].startswith((_GAP, _PADDING))]
+    start, events = _start(file.head), _users(events)
     return build_record(
         rows,
         rates,
@@ -198,55 +226,3 @@ def read_edf(path: Path, options: Options) -> Record:
         start=start and start + timedelta(seconds=origin + begin),
         events=events_between(events, begin, end),
     )
-
-
-def _one_line(text: str) -> str:
-    """Control characters would end an annotation."""
-    return re.sub(r"[\0-\x1f]", " ", text)
-
-
-def _clock_fields(start: datetime | None) -> dict[str, Any]:
-    import edfio
-
-    if start is None:
-        return {}
-    known = 1985 <= start.year <= 2084 and start.date() != NO_DATE
-    if not known and start.date() != NO_DATE:
-        warnings.warn(f"EDF holds dates from 1985 to 2084, so {start.date()} is left out.", stacklevel=2)
-    return {"starttime": start.time(), "recording": edfio.Recording(startdate=start.date() if known else None)}
-
-
-def write_edf_events(path: Path, events: Iterable[Event], start: datetime | None) -> None:
-    """An EDF+ file of annotations alone, which viewers lay over a recording."""
-    import edfio
-
-    notes = [edfio.EdfAnnotation(onset, length or None, _one_line(text)) for onset, length, text in events]
-    edfio.Edf([], annotations=notes or [edfio.EdfAnnotation(0, None, "no beats")], **_clock_fields(start)).write(path)
-
-
-def write_edf(path: Path, record: Record) -> None:
-    """Sixteen bits over each lead's own range, in data records of about a second."""
-    import edfio
-
-    per_record, length = max(1, round(record.fs)), record.signal.shape[1]
-    duration = float(f"{per_record / record.fs:.6f}"[:8])
-    rate, padding = per_record / duration, -length % per_record
-    signals, notes = [], [edfio.EdfAnnotation(length / rate, padding / rate, _PADDING)] if padding else []
-    for index, (lead, name) in enumerate(zip(record.signal.astype(np.float64), record.leads)):
-        gaps = np.isnan(lead)
-        notes += [edfio.EdfAnnotation(a / rate, (b - a) / rate, f"{_GAP}{index}") for a, b in runs(gaps).tolist()]
-        filled = np.pad(np.where(gaps, 0.0 if gaps.all() else np.nanmedian(lead), lead), (0, padding), mode="edge")
-        # The header gives the range in eight characters: too few for it to be tiny or huge.
-        size = np.abs(filled).max()
-        if size and not 1e-3 <= size < 1e7:
-            raise ValueError(
-                f"EDF cannot hold values of size {size:.1g} with precision; rescale {name!r} or write WFDB."
-            )
-        low, high = np.floor(filled.min() * 1e3) / 1e3, np.ceil(filled.max() * 1e3) / 1e3
-        unit = header_text(record.units, 8) if record.units else ""
-        limits = (min(low, filled.min()), max(high + (low == high), filled.max()))
-        signals.append(
-            edfio.EdfSignal(filled, rate, label=header_text(name, 16), physical_dimension=unit, physical_range=limits)
-        )
-    notes += [edfio.EdfAnnotation(onset, length or None, _one_line(text)) for onset, length, text in record.events]
-    edfio.Edf(signals, data_record_duration=duration, annotations=notes, **_clock_fields(record.start)).write(path)

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from skecg._core.pieces import blocks
 from skecg._core.record import Record
 from skecg.dsp._types import Array
 from skecg.io._channels import Options
@@ -73,11 +74,24 @@ def read_npz(path: Path, options: Options) -> Record:
     return record
 
 
+def _write_signal(file: IO[bytes], signal: Any) -> None:
+    if isinstance(signal, np.ndarray):
+        np.lib.format.write_array(file, signal)
+        return
+    # In column order a signal can be written a block at a time.
+    np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": True, "shape": signal.shape})
+    for _, x in blocks(signal):
+        file.write(x.astype("<f8").tobytes("F"))
+
+
 def write_npz(path: Path, record: Record) -> None:
     extras: dict[str, Any] = {"start": record.start.isoformat()} if record.start else {}
     extras |= {"events": json.dumps(record.events)} if record.events else {}
-    np.savez(path, signal=record.signal, fs=record.fs, leads=np.array(record.leads), units=record.units or "", **extras)
+    np.savez(path, fs=record.fs, leads=np.array(record.leads), units=record.units or "", **extras)
+    with zipfile.ZipFile(path, "a") as archive, archive.open("signal.npy", "w", force_zip64=True) as file:
+        _write_signal(file, record.signal)
 
 
 def write_npy(path: Path, record: Record) -> None:
-    np.save(path, record.signal)
+    with path.open("wb") as file:
+        _write_signal(file, record.signal)

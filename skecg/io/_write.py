@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 
 from skecg._core.atomic import check_target, staged
+from skecg._core.pieces import is_on_demand
 from skecg._core.record import Record
 from skecg._core.signals import as_signals
-from skecg.io._edf import write_edf
+from skecg.io._edf_writer import write_edf
 from skecg.io._numpy import write_npy, write_npz
 from skecg.io._text.writer import write_csv
 from skecg.io._wfdb.annotations import EVENTS_SUFFIX
@@ -40,7 +41,8 @@ def write(path: str | os.PathLike[str], record: Record, *, overwrite: bool = Fal
         raise TypeError("write takes a Record; wrap an array as skecg.Record(signal, fs).")
     if path.suffix not in _WRITERS:
         raise ValueError(f"Cannot tell a format from {path.name!r}; end it in one of {', '.join(_WRITERS)}.")
-    as_signals(record)
+    if not is_on_demand(record):
+        as_signals(record)
     for file in files_of(path):
         check_target(file, overwrite, record.sources)
     if record.events and path.suffix in (".csv", ".npy"):

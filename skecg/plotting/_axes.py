@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from skecg._core.checks import check_fs
+from skecg._core.pieces import is_on_demand
 from skecg._core.record import Record
 from skecg._core.signals import as_signals
 from skecg.dsp._types import Array
@@ -27,6 +28,8 @@ def axes_or_new(ax: Axes | None, height: float = 3.0) -> Axes:
 def one_record(x: Any, fs: float | None) -> tuple[Array, tuple[str, ...], float]:
     """The samples, lead names and rate of a signal or a Record."""
     fs = check_fs(getattr(x, "fs", None) if fs is None else fs)
+    if is_on_demand(x):
+        return x.signal, x.leads, fs
     signals = as_signals(x, fs)
     if len(signals.records) > 1:
         raise ValueError(f"A plot shows one record, not {len(signals.records)}; pick one.")

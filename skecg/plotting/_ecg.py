@@ -98,7 +98,14 @@ def plot_strip(
         peaks = check_peaks(peaks, length)
         shown = (peaks >= first) & (peaks < stop)
         ax.plot(peaks[shown] / fs, rows[0, peaks[shown] - first], "o", color="#0072b2", markersize=3)
-        for peak, label in zip(peaks[shown], () if labels is None else check_labels(labels, len(peaks))[shown]):
+        if labels is not None:  # of a long record's beats, only those in view are checked one by one
+            labels = np.asarray(list(labels) if isinstance(labels, str) else labels)
+            labels = (
+                check_labels(labels[shown], shown.sum())
+                if len(labels) == len(peaks)
+                else check_labels(labels, len(peaks))
+            )
+        for peak, label in zip(peaks[shown], () if labels is None else labels):
             style: dict[str, Any] = {"color": CLASS_COLOURS[label], "ha": "center", "va": "top", "weight": "bold"}
             ax.text(peak / fs, 0.98, label, transform=ax.get_xaxis_transform(), **style)
     for wave, colour in _WAVE_COLOURS.items() if waves is not None else ():

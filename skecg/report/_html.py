@@ -11,6 +11,7 @@ import numpy as np
 
 from skecg import __version__
 from skecg._core.atomic import check_target, staged
+from skecg._core.rates import HUMAN_RATES
 from skecg._core.record import Record
 from skecg.features._holter import RATE_INTERVALS, hourly_table, running_rate
 from skecg.io._channels import NO_DATE
@@ -58,10 +59,12 @@ def _started(record: Record) -> str:
 
 def _measures(analysis: Any) -> list[tuple[str, str, int, list[float], int]]:
     """Title, unit, digits, the median with its 5th and 95th percentile, and the beats behind it."""
-    normal = analysis.intervals[analysis.labels == "N"]
     rows = [(column, title, "ms", 0) for column, title in _INTERVALS.items()]
     rows += [(column, title, analysis.record.units or "", 2) for column, title in _AMPLITUDES.items()]
-    return [(*row, normal[key].quantile([0.5, 0.05, 0.95]).tolist(), normal[key].count()) for key, *row in rows]  # type: ignore[misc]
+    normal = (analysis.intervals[key][analysis.labels == "N"] for key, *_ in rows)
+    return [
+        (*row[1:], values.quantile([0.5, 0.05, 0.95]).tolist(), values.count()) for row, values in zip(rows, normal)
+    ]
 
 
 def _page(analysis: Any) -> str:
@@ -79,6 +82,7 @@ def _page(analysis: Any) -> str:
         name=record.name or "ECG recording",
         started=_started(record),
         leads=record.leads,
+        animal=analysis.heart_rate_range != HUMAN_RATES,
         corrected=analysis.corrected,
         summary=analysis.summary(),
         few=_FEW_BEATS,

@@ -58,7 +58,8 @@ def _moments(analysis: Any) -> dict[float, list[str]]:
     wanted = [("clearest stretch", clearest, _STRIP_SECONDS)]
     for rhythm, rows in analysis.episodes.groupby("rhythm"):
         extremes = {"longest": rows.seconds.idxmax()}
-        if rhythm != "pause":  # where a rhythm is defined by its slowness, its slowest episode is the one to check
+        # Where a rhythm is defined by its slowness, its slowest episode is the one to check.
+        if rhythm != "pause" and rows.heart_rate.notna().any():
             extremes |= {"fastest": rows.heart_rate.idxmax()} | (
                 {"slowest": rows.heart_rate.idxmin()} if rhythm == "bradycardia" else {}
             )

@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -213,3 +214,23 @@ def test_workers_stop_when_their_parent_is_killed():
     while any(map(alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert not any(map(alive, workers))
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_terminal_is_told_of_compiling(monkeypatch, capsys, terminal):
+    from skecg.cli._output import telling_of_compiling
+
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with telling_of_compiling():
+        assert [numba.njit(lambda x: x + 1)(value) for value in (1, 1.5)] == [2, 2.5]
+    assert capsys.readouterr().err.count("compiling") == terminal
+
+
+def test_an_animal_needs_its_range(run):
+    write(
+        "mouse.edf", add_noise(simulate_ecg(10, fs=2000, heart_rate=600, random_state=0), "white", 25, random_state=0)
+    )
+    assert "--heart-rate-range" in run("beats mouse.edf")[1]
+    (summary,), err = run("analyze mouse.edf --heart-rate-range 300,800")
+    assert (round(summary["heart_rate"], -1), summary["fibrillation_burden"], err) == (600, None, "")
+    assert "give no verdict" in Path("mouse.html").read_text()

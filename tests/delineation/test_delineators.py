@@ -37,7 +37,7 @@ def test_points_are_in_order_and_polarity_does_not_matter(seed):
 def test_blocks_leave_no_trace(monkeypatch):
     record = simulate_ecg(120, fs=200, ventricular=0.1, pauses=[(50, 58)], random_state=0)
     whole = skecg.delineate(record)
-    monkeypatch.setattr("skecg._models.delineator._BEATS_A_BLOCK", 15)
+    monkeypatch.setattr("skecg._models.delineator._BLOCK", 3200)
     assert skecg.delineate(record).equals(whole)
 
 

@@ -149,3 +149,13 @@ def test_pulse_of_iec_60601_2_25_is_as_the_manual_says(estimator, safe):
         offset, slope = (max(np.abs(f(side)).max() for side in sides) for f in (np.asarray, np.diff))
         results.append(offset <= 0.1 and slope * 500 <= 0.3)
     assert all(results) == safe
+
+
+@pytest.mark.parametrize("zero_phase", [True, False])
+@pytest.mark.parametrize(("order", "length"), [(1, 16), (3, 700), (4, 3600)])
+def test_strips_side_by_side_equal_one_by_one(rng, zero_phase, order, length):
+    strips = rng.normal(size=(11, length)) + 5
+    strips[2], strips[5, 3:9], strips[9, -1] = 0.7, np.nan, np.nan
+    estimator = IIRFilter(fs=360, order=order, zero_phase=zero_phase).fit(strips)
+    for X in (strips, list(strips)):
+        np.testing.assert_allclose(estimator.transform(X), [estimator.transform(x) for x in strips], atol=1e-9)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import skecg
-from skecg.datasets import make_noise, simulate_ecg
+from skecg.datasets import add_noise, make_noise, simulate_ecg
 from skecg.datasets._noise import LEADS_FROM_ELECTRODES
 from skecg.denoising import _learned
 from skecg.dsp._iir import highpass, lowpass
@@ -43,16 +43,29 @@ def test_limb_leads_still_add_up(twelve, band):
         assert rest.std() < 1e-3 * two.std()
 
 
-@pytest.mark.parametrize("leads", [range(12), range(3), (1, 7)])
-def test_together_is_about_as_good_as_lead_by_lead(twelve, leads):
+def test_twelve_together_are_better_than_lead_by_lead(twelve):
+    clean, noisy = twelve
+    assert decibels(clean, together(noisy)) > decibels(clean, skecg.clean(noisy, FS))
+
+
+@pytest.mark.parametrize("leads", [range(3), (1, 7)])
+def test_a_few_equally_noisy_leads_lose_next_to_nothing(twelve, leads):
     clean, noisy = (x[list(leads)] for x in twelve)
     assert decibels(clean, together(noisy)) > decibels(clean, skecg.clean(noisy, FS)) - 0.2
+
+
+def test_a_quiet_lead_helps_a_noisy_one_and_stays_quiet(twelve):
+    clean = np.array([[1, 0], [0.8, 0.2]]) @ twelve[0][[1, 10]]  # as alike as neighbouring chest leads
+    noisy = np.array([clean[0], add_noise(clean[1], "motion", -6, fs=FS, random_state=0)])
+    result, alone = together(noisy), skecg.clean(noisy, FS)
+    assert decibels(clean[1], result[1]) > decibels(clean[1], alone[1]) + 1
+    assert decibels(clean[0], result[0]) > 28
 
 
 OTHERS = {
     "flat": np.zeros_like,
     "missing": lambda x: x * np.nan,
-    "comes off": lambda x: np.where(np.arange(len(x)) < len(x) // 2, x, np.nan),
+    "comes off": lambda x: np.where(np.arange(len(x)) < len(x) // 2, -x, np.nan),
     "copy": np.copy,
     "noise": lambda x: 3 * make_noise("motion", len(x), fs=FS, random_state=1),
     "another heart": lambda x: simulate_ecg(20, fs=FS, heart_rate=97, random_state=5).signal[0],
@@ -79,3 +92,9 @@ def test_a_long_record_is_combined_in_blocks(monkeypatch):
     whole = together(noisy)
     monkeypatch.setattr(_learned, "_COMBINED_SAMPLES", 60 * FS)
     assert decibels(whole, together(noisy)) > 30
+
+
+def test_a_lead_too_noisy_to_show_its_beats_takes_them_from_the_other(twelve):
+    clean = twelve[0][[1, 10]]
+    noisy = np.array([clean[0], add_noise(clean[1], "muscle", -18, fs=FS, random_state=0)])
+    assert decibels(clean[1], together(noisy)[1]) > decibels(clean[1], noisy[1]) + 12

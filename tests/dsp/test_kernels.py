@@ -89,3 +89,13 @@ def test_works_after_a_fork(ecg):
     expected = skecg.find_beats(x, 360)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply_async(skecg.find_beats, (x, 360)).get(120), expected)
+
+
+def test_likeliest_spans_are_the_best_of_all_masks(rng):
+    from skecg.dsp._running import likeliest_spans
+
+    masks = np.arange(1 << 10)[:, None] >> np.arange(10) & 1
+    for _ in range(30):
+        odds, cost = rng.normal(0, 2, 10), rng.uniform(0, 4)
+        worth = masks @ odds - cost * np.abs(np.diff(masks)).sum(axis=1)
+        np.testing.assert_array_equal(likeliest_spans(odds, cost), masks[worth.argmax()])

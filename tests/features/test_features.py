@@ -148,3 +148,26 @@ def test_record_features_describe_the_record():
     row = RecordFeatures(fs=250).transform([record, record]).loc[1]
     assert [row.share_V, row.p_share, row.usable_share] == pytest.approx([1 / 3, 2 / 3, 1], abs=0.03)
     assert row.mean_heart_rate == pytest.approx(80, abs=2)
+
+
+def test_band_powers_reach_the_end_of_a_recording():
+    t = 0.8 * np.arange(550)
+    rr = 0.8 + np.where(t < 300, 0.005, 0.05) * np.sin(2 * np.pi * 0.25 * t)
+    assert hrv(rr).hf_ms2 == pytest.approx(hrv(rr[::-1]).hf_ms2, rel=0.05)
+    assert hrv(rr).hf_ms2 > 10 * 5**2 / 2
+
+
+def test_hrv_takes_other_bands():
+    t = 0.1 * np.arange(900)
+    rr = 0.1 + 0.004 * np.sin(2 * np.pi * 0.5 * t) + 0.002 * np.sin(2 * np.pi * 2 * t)
+    result = hrv(rr, t, bands={"lf": (0.15, 1.5), "HF": (1.5, 5), "breath": (1.8, 2.2)})
+    assert result[["lf_ms2", "hf_ms2", "breath_ms2", "lf_hf"]].tolist() == pytest.approx([8, 2, 2, 4], rel=0.05)
+    with pytest.raises(ValueError, match="bands"):
+        hrv(rr, bands={"hf": (0.4, 0.15)})
+
+
+def test_hrv_screens_intervals_on_request(rng):
+    rr = 0.8 + 0.01 * rng.standard_normal(200)
+    spoiled, marked = rr.copy(), rr.copy()
+    spoiled[[50, 51, 120]], marked[[50, 51, 120]] = (0.5, 1.1, 1.6), np.nan
+    assert hrv(spoiled, screen=True).rmssd_ms == hrv(marked).rmssd_ms < hrv(spoiled, screen=0.5).rmssd_ms

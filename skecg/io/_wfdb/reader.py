@@ -1,6 +1,7 @@
 """Reading a WFDB record, whole or in part, in one segment or many."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skecg._core.record import Record, events_between, sample_span
+from skecg._core.record import Event, Record, events_between, sample_span
 from skecg.dsp._types import Array
 from skecg.io._channels import Options, agreed_rate, build_record
 from skecg.io._limits import check_room, check_samples_from, check_size
@@ -96,6 +97,13 @@ def _factor(source: Channel, target: Channel) -> float:
     if source.per_frame != target.per_frame or (source.unit != target.unit and not (old and new)):
         raise ValueError(f"the segments of {target.name!r} differ in rate, or are in {source.unit} and {target.unit}.")
     return old / new if old and new else 1.0
+
+
+def wfdb_outline(path: Path, options: Options) -> tuple[float, Iterable[Event]]:
+    """The record's seconds and events."""
+    header, events = read_header(path), path.with_suffix(EVENTS_SUFFIX)
+    fs = (options.fs or DEFAULT_FS) if header.fs is None else header.fs
+    return sum(length for _, length in _parts(header)[1]) / fs, read_events(events, fs) if events.is_file() else ()
 
 
 def read_wfdb(path: Path, options: Options) -> Record:

@@ -1,0 +1,53 @@
+"""The commands on a patch's recording of one day and of ten: ``python -m benchmarks.patches [COMMAND ...]``."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skecg
+from benchmarks import protocol
+from benchmarks.pages import markdown
+from skecg._core.pieces import OnDemand, with_signal
+
+FS, DAYS = 250, (1, 10)
+COMMANDS = {"beats": [], "analyze": [], "clean": ["--format", "wfdb"]}
+
+
+def write_patch(path: Path, days: int) -> None:
+    """Three leads that repeat half an hour with ectopic beats, in slight noise."""
+    two = protocol.record("119").resample(FS).signal
+    three = skecg.datasets.add_noise(np.vstack([two, two[0] - two[1]]), snr=25, fs=FS, random_state=0)
+    signal = OnDemand((3, days * 86_400 * FS), lambda first, stop: three[:, np.arange(first, stop) % three.shape[1]])
+    skecg.io.write(path, with_signal(skecg.Record(three, FS, units="mV"), signal))
+
+
+def measure(command: str, path: Path) -> tuple[float, float]:
+    """Minutes and peak megabytes of a whole process."""
+    started, arguments = time.perf_counter(), [command, path.name, "-o", "out", "--overwrite", *COMMANDS[command]]
+    process = subprocess.Popen([sys.executable, "-m", "skecg", *arguments], cwd=path.parent)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"skecg {command} failed.")
+    return (time.perf_counter() - started) / 60, usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    rows: dict[str, dict[str, float]] = {f"skecg {command}": {} for command in sys.argv[1:] or COMMANDS}
+    with tempfile.TemporaryDirectory() as folder:
+        for days in DAYS:
+            write_patch(path := Path(folder, f"days{days}.hea"), days)
+            for name, row in rows.items():
+                row[f"{days} d, minutes"], row[f"{days} d, peak MB"] = measure(name.split()[1], path)
+                print(name, row, flush=True)
+    table = pd.DataFrame(rows).T
+    print(markdown(table.assign(**{"times as long": table.iloc[:, 2] / table.iloc[:, 0]}), 1))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""Real strips, altered so that no cue stands in for another: P waves, regularity and the recorder are set apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skecg.datasets._noise import shaped_noise, slow_noise, unit_variance
+from skecg.dsp._beats import beat_windows
+from skecg.dsp._iir import highpass
+from skecg.dsp._types import Array
+from training.devices import log_uniform
+from training.material import Material, Strip
+from training.sources import FS, RHYTHMS, WAVE_CODES, throughout
+
+
+def is_steady_sinus(strip: Strip) -> bool:
+    """Whether it is all sinus rhythm with even beats, which the alterations of the atria start from."""
+    beats = strip.marks.beats
+    if len(beats) < 5 or not strip.inside(strip.marks.spans_of("plain", "sinus")).all():
+        return False
+    return bool(np.isin(strip.marks.symbols, list("NLR?")).all() and np.ptp(np.log(np.diff(beats))) < 0.25)
+
+
+def warped(strip: Strip, old: Array, new: Array) -> Strip:
+    """What happened at the times ``old`` now happens at ``new``. Both start at 0 and end with the strip."""
+
+    def move(times: Array) -> Array:
+        return np.interp(times, old, new) + times - np.clip(times, old[0], old[-1])
+
+    at = np.interp(np.arange(int(new[-1] * FS)) / FS, new, old) * FS
+    return Strip(np.interp(at, np.arange(len(strip.x)), strip.x), strip.marks.moved(move))
+
+
+def uneven(strip: Strip, rng: np.random.Generator) -> Strip:
+    """The quiet stretch between each T wave and the next P wave gets a random length."""
+    end = len(strip.x) / FS
+    beats = strip.marks.beats[(strip.marks.beats > 0) & (strip.marks.beats < end)]
+    rr = np.diff(beats)
+    last = beats[1:] - np.minimum(0.29, 0.34 * rr)
+    first = np.minimum(beats[:-1] + 0.43 * np.sqrt(rr), last - 0.03)
+    lengths = (last - first) * rng.uniform(0.05, 0.6) + rng.gamma(1.6, log_uniform(rng, 0.045, 0.22), len(rr)) * rr
+    added = np.concatenate([[0, 0], np.repeat(np.cumsum(lengths - (last - first)), 2)])
+    old = np.concatenate([[0], np.column_stack([first, last]).ravel(), [end]])
+    return warped(strip, old, old + added)
+
+
+def without_p_waves(strip: Strip) -> Strip:
+    """The median P wave is taken from each beat, which leaves the recording's own noise in place."""
+    marks, x = strip.marks, strip.x.copy()
+    first, last = min(0.3, 0.38 * np.median(np.diff(marks.beats))), 0.055
+    p_waves = marks.waves[marks.waves[:, 0] == WAVE_CODES["p"], 1:]
+    p_waves = p_waves[(p_waves[:, 1] < marks.beats[-1]) & (p_waves[:, 0] > marks.beats[0])]
+    if len(p_waves):
+        ahead = marks.beats[np.searchsorted(marks.beats, p_waves[:, 1]), None] - p_waves
+        first, last = np.median(ahead + np.array([0.025, -0.015]), axis=0)
+    starts, size = np.round((marks.beats - first) * FS).astype(int), round((first - last) * FS)
+    usual = np.median(beat_windows(highpass(x, FS, 0.5), starts, 0, size), axis=0)
+    usual -= np.linspace(usual[:3].mean(), usual[-3:].mean(), size)
+    for start in starts:
+        x[max(0, start) : max(0, start + size)] -= usual[max(0, -start) : max(0, len(x) - start)]
+    # Beats beyond LUDB's marks keep their P waves, so they are cut off.
+    marks = replace(marks, waves=marks.waves[marks.waves[:, 0] != WAVE_CODES["p"]], rhythms=throughout("organised"))
+    known = np.flatnonzero(~strip.inside(marks.unmarked)) if len(p_waves) else np.arange(len(x))
+    return Strip(x[known[0] : known[-1]], marks.moved(lambda times: times - known[0] / FS))
+
+
+def atrial_waves(n: int, rng: np.random.Generator) -> Array:
+    """Those of fibrillation, in units of the QRS complex's height: from coarse to too fine to see."""
+    centre = rng.uniform(4.5, 8)
+    return log_uniform(rng, 0.003, 0.05) * shaped_noise(n, FS, rng, lambda f: 1 / (1 + (f - centre) ** 2))
+
+
+def fibrillating(strip: Strip, material: Material) -> Strip:
+    """Atrial fibrillation, or now and then flutter, from sinus rhythm."""
+    rng, strip = material.rng, without_p_waves(strip)
+    if rng.random() < 0.25:
+        strip = material.with_flutter(uneven(strip, rng) if rng.random() < 0.5 else strip)
+        return Strip(strip.x, replace(strip.marks, rhythms=throughout("flutter")))
+    strip = uneven(strip, rng)
+    x = strip.x + strip.size * atrial_waves(len(strip.x), rng)
+    return Strip(x, replace(strip.marks, rhythms=throughout("fibrillation")))
+
+
+def _simulated_chaos(n: int, rng: np.random.Generator) -> Array:
+    """From the even waves of flutter to fine fibrillation: one tone with overtones, whose pace and size wander."""
+    disorder = rng.uniform(0.1, 1)
+    pace = rng.uniform(3.8 - 2 * disorder, 5 + 3 * disorder) * np.exp(0.22 * disorder * slow_noise(n, FS, rng, 0.25))
+    phase = 2 * np.pi * np.cumsum(pace) / FS
+    x = np.sin(phase)
+    for k in (2, 3, 4):
+        x += rng.rayleigh(0.7) / k**2 * np.sin(k * phase + rng.uniform(0, 7) + disorder * slow_noise(n, FS, rng, 0.5))
+    x *= np.exp(0.45 * disorder * slow_noise(n, FS, rng, rng.uniform(0.3, 1.2)))
+    return x + 0.4 * disorder * shaped_noise(n, FS, rng, lambda f: 1 / (1 + ((f - pace.mean()) / 2) ** 2))
+
+
+def with_chaos(strip: Strip, material: Material) -> Strip:
+    """Ventricular fibrillation or flutter, real or simulated, takes the place of part of the strip or all of it."""
+    rng, n = material.rng, len(strip.x)
+    chaos = _simulated_chaos(n, rng)
+    for _ in range(8 * (rng.random() < 0.55)):
+        real = material.strip("vfdb", n / FS + 0.1, round(log_uniform(rng, 0.75, 1.9), 2))
+        if real.inside(real.marks.spans_of("chaos")).all():
+            chaos = real.x[:n]
+            break
+    start, stop = np.sort(rng.uniform(-0.7, 1.7, 2)) * n / FS
+    start, stop = min(start, 0.7 * n / FS), max(stop, start + 3, 0.3 * n / FS)
+    t, x = np.arange(n) / FS, highpass(strip.x, FS, 0.5)
+    share = np.clip(np.minimum(t - start, stop - t) / 0.1 + 0.5, 0, 1)
+    x += share * (unit_variance(highpass(chaos, FS, 0.5)) * x.std() * log_uniform(rng, 0.4, 3) - x)
+    marks, outside = strip.marks, (strip.marks.beats < start) | (strip.marks.beats > stop)
+    rhythms = np.vstack([marks.rhythms, [RHYTHMS.index("chaos"), start, stop]])
+    return Strip(x, replace(marks, beats=marks.beats[outside], symbols=marks.symbols[outside], rhythms=rhythms))
