@@ -61,4 +61,4 @@ def test_its_pickles_load_and_its_study_resumes(stored, monkeypatch):
 
 def test_its_denoiser_gains_the_later_parameters(stored):
     denoiser = pickle.loads((stored / "denoiser.pickle").read_bytes())
-    assert denoiser.get_params() == {"fs": 250, "strength": 0.8, "band": "monitoring"}
+    assert denoiser.get_params() == {"fs": 250, "strength": 0.8, "band": "monitoring", "heart_rate_range": (20, 300)}
