@@ -49,9 +49,9 @@ def test_twelve_together_are_better_than_lead_by_lead(twelve):
 
 
 @pytest.mark.parametrize("leads", [range(3), (1, 7)])
-def test_a_few_equally_noisy_leads_lose_next_to_nothing(twelve, leads):
+def test_a_few_equally_noisy_leads_are_better_together(twelve, leads):
     clean, noisy = (x[list(leads)] for x in twelve)
-    assert decibels(clean, together(noisy)) > decibels(clean, skecg.clean(noisy, FS)) - 0.2
+    assert decibels(clean, together(noisy)) > decibels(clean, skecg.clean(noisy, FS))
 
 
 def test_a_quiet_lead_helps_a_noisy_one_and_stays_quiet(twelve):
