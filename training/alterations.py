@@ -1,5 +1,6 @@
 """Real strips, altered so that no cue stands in for another: P waves, regularity and the recorder are set apart."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -31,17 +32,23 @@ def warped(strip: Strip, old: Array, new: Array) -> Strip:
     return Strip(np.interp(at, np.arange(len(strip.x)), strip.x), strip.marks.moved(move))
 
 
-def uneven(strip: Strip, rng: np.random.Generator) -> Strip:
-    """The quiet stretch between each T wave and the next P wave gets a random length."""
+def _with_intervals(strip: Strip, change: Callable[[Array, Array], Array]) -> Strip:
+    """The quiet stretch between each T wave and the next P wave gets the length ``change(its own, the interval)``."""
     end = len(strip.x) / FS
     beats = strip.marks.beats[(strip.marks.beats > 0) & (strip.marks.beats < end)]
     rr = np.diff(beats)
     last = beats[1:] - np.minimum(0.29, 0.34 * rr)
     first = np.minimum(beats[:-1] + 0.43 * np.sqrt(rr), last - 0.03)
-    lengths = (last - first) * rng.uniform(0.05, 0.6) + rng.gamma(1.6, log_uniform(rng, 0.045, 0.22), len(rr)) * rr
+    lengths = np.maximum(change(last - first, rr), 1e-3)
     added = np.concatenate([[0, 0], np.repeat(np.cumsum(lengths - (last - first)), 2)])
     old = np.concatenate([[0], np.column_stack([first, last]).ravel(), [end]])
     return warped(strip, old, old + added)
+
+
+def uneven(strip: Strip, rng: np.random.Generator) -> Strip:
+    """Intervals as random as in fibrillation."""
+    kept, spread = rng.uniform(0.05, 0.6), log_uniform(rng, 0.045, 0.22)
+    return _with_intervals(strip, lambda quiet, rr: quiet * kept + rng.gamma(1.6, spread, len(rr)) * rr)
 
 
 def without_p_waves(strip: Strip) -> Strip:
@@ -64,18 +71,53 @@ def without_p_waves(strip: Strip) -> Strip:
     return Strip(x[known[0] : known[-1]], marks.moved(lambda times: times - known[0] / FS))
 
 
+def with_other_conduction(strip: Strip, rng: np.random.Generator) -> Strip:
+    """Longer or shorter P waves, and another PR segment, in a strip whose waves are marked."""
+    waves, end = strip.marks.waves, len(strip.x) / FS
+    waves = waves[~np.isnan(waves).any(axis=1)]
+    p_waves, complexes = (waves[waves[:, 0] == WAVE_CODES[name], 1:] for name in ("p", "qrs"))
+    ahead = np.append(complexes[:, 0], np.inf)[np.searchsorted(complexes[:, 0], p_waves[:, 1])]
+    # The stretch starts well before the mark, which must not become the place where the pace changes.
+    knots = np.column_stack([p_waves[:, 0] - rng.uniform(0.03, 0.08), p_waves[:, 1], ahead - 0.005])
+    knots = knots[(knots[:, 0] > 0) & (knots[:, 2] < end) & (np.diff(knots).min(axis=1) > 0) & (np.ptp(knots, 1) < 0.5)]
+    old = np.concatenate([[0], knots.ravel(), [end]])
+    if np.diff(old).min() <= 0:
+        return strip
+    paces = np.resize([1, log_uniform(rng, 0.75, 1.35), log_uniform(rng, 0.5, 2.2)], len(old) - 1)
+    return warped(strip, old, np.append(0, np.cumsum(np.diff(old) * paces)))
+
+
 def atrial_waves(n: int, rng: np.random.Generator) -> Array:
     """Those of fibrillation, in units of the QRS complex's height: from coarse to too fine to see."""
     centre = rng.uniform(4.5, 8)
     return log_uniform(rng, 0.003, 0.05) * shaped_noise(n, FS, rng, lambda f: 1 / (1 + (f - centre) ** 2))
 
 
+def fluttering(strip: Strip, rng: np.random.Generator) -> Strip:
+    """Flutter, from a strip without P waves. Each beat follows a wave: every second or fourth, or a changing count."""
+    usual = np.median(np.diff(strip.marks.beats))
+    count = max(2, round(usual / rng.uniform(0.17, 0.3)))
+    cycle, odds = usual / count, rng.dirichlet([2, 1, 1]) if rng.random() < 0.55 else [1, 0, 0]
+
+    def blocked(quiet: Array, rr: Array) -> Array:
+        counts = count + rng.choice(3, len(rr) + 1, p=odds)
+        # A beat that comes soon after another is conducted more slowly.
+        return quiet - rr + cycle * counts[1:] + np.diff(rng.uniform(0, 0.06) * (counts == count))
+
+    strip = _with_intervals(strip, blocked)
+    phase = rng.random() + np.arange(len(strip.x)) / FS / cycle + 0.02 * slow_noise(len(strip.x), FS, rng, 1)
+    # From a saw-tooth to separate humps on a flat line, as in V1.
+    falloff, lag = rng.uniform(0.5, 2.2), rng.choice([0, 0.25, rng.random()])
+    teeth = sum(np.cos(2 * np.pi * (k * phase - lag) + rng.normal(0, 0.3)) / k**falloff / 1.2**k for k in range(1, 6))
+    x = strip.x + strip.size * log_uniform(rng, 0.012, 0.11) * rng.choice([-1, 1]) * unit_variance(teeth)
+    return Strip(x, replace(strip.marks, rhythms=throughout("flutter")))
+
+
 def fibrillating(strip: Strip, material: Material) -> Strip:
     """Atrial fibrillation, or now and then flutter, from sinus rhythm."""
     rng, strip = material.rng, without_p_waves(strip)
-    if rng.random() < 0.25:
-        strip = material.with_flutter(uneven(strip, rng) if rng.random() < 0.5 else strip)
-        return Strip(strip.x, replace(strip.marks, rhythms=throughout("flutter")))
+    if rng.random() < 0.35 and len(strip.marks.beats) > 2:
+        return fluttering(strip, rng)
     strip = uneven(strip, rng)
     x = strip.x + strip.size * atrial_waves(len(strip.x), rng)
     return Strip(x, replace(strip.marks, rhythms=throughout("fibrillation")))
@@ -93,15 +135,24 @@ def _simulated_chaos(n: int, rng: np.random.Generator) -> Array:
     return x + 0.4 * disorder * shaped_noise(n, FS, rng, lambda f: 1 / (1 + ((f - pace.mean()) / 2) ** 2))
 
 
-def with_chaos(strip: Strip, material: Material) -> Strip:
-    """Ventricular fibrillation or flutter, real or simulated, takes the place of part of the strip or all of it."""
-    rng, n = material.rng, len(strip.x)
-    chaos = _simulated_chaos(n, rng)
-    for _ in range(8 * (rng.random() < 0.55)):
+def _chaos(n: int, material: Material) -> Array:
+    """Real or simulated. Real fibrillation is scarce, and is as real played backwards."""
+    rng = material.rng
+    for _ in range(8 * (rng.random() < 0.6)):
         real = material.strip("vfdb", n / FS + 0.1, round(log_uniform(rng, 0.75, 1.9), 2))
         if real.inside(real.marks.spans_of("chaos")).all():
-            chaos = real.x[:n]
-            break
+            return unit_variance(highpass(real.x[:n][:: rng.choice([1, -1])], FS, 0.5))
+    return unit_variance(_simulated_chaos(n, rng))
+
+
+def with_chaos(strip: Strip, material: Material) -> Strip:
+    """Ventricular fibrillation or flutter takes the place of part of the strip or all of it."""
+    rng, n = material.rng, len(strip.x)
+    chaos = _chaos(n, material)
+    if rng.random() < 0.3:  # a second wavefront
+        chaos = chaos + rng.uniform(0.3, 1) * _chaos(n, material)
+    if rng.random() < 0.3:  # peaked on one side, as in many leads
+        chaos = np.exp(rng.uniform(0.1, 0.5) * np.clip(chaos, -3, 3)) * rng.choice([-1, 1])
     start, stop = np.sort(rng.uniform(-0.7, 1.7, 2)) * n / FS
     start, stop = min(start, 0.7 * n / FS), max(stop, start + 3, 0.3 * n / FS)
     t, x = np.arange(n) / FS, highpass(strip.x, FS, 0.5)

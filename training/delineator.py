@@ -18,7 +18,14 @@ from skecg.dsp._iir import highpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
-from training.alterations import fibrillating, is_steady_sinus, uneven, with_chaos, without_p_waves
+from training.alterations import (
+    fibrillating,
+    is_steady_sinus,
+    uneven,
+    with_chaos,
+    with_other_conduction,
+    without_p_waves,
+)
 from training.devices import log_uniform
 from training.loop import Example, Stage, train
 from training.material import Material, Strip
@@ -57,8 +64,10 @@ def _strip(material: Material, database: str) -> Strip:
 def _altered(material: Material, strip: Strip, bounded: bool) -> tuple[Strip, bool]:
     """The strip, and whether it is known to have no P waves."""
     rng, chance, erased = material.rng, material.rng.random(), False
-    if chance < 0.15 and is_steady_sinus(strip):
-        erased = chance < 0.09
+    if bounded and rng.random() < 0.5:
+        strip = with_other_conduction(strip, rng)
+    if chance < 0.17 and is_steady_sinus(strip):
+        erased = chance < 0.115
         if erased:
             strip = without_p_waves(strip) if chance < 0.04 else fibrillating(strip, material)
         else:
@@ -66,7 +75,7 @@ def _altered(material: Material, strip: Strip, bounded: bool) -> tuple[Strip, bo
             strip = Strip(strip.x, replace(strip.marks, rhythms=throughout("sinus")))
     elif chance > 0.96 and not bounded and strip.whole:
         strip = material.with_pause(strip)
-    elif 0.91 < chance < 0.96 and not bounded and np.ptp(strip.x):
+    elif 0.89 < chance < 0.96 and not bounded and np.ptp(strip.x):
         return with_chaos(strip, material), False
     if rng.random() < 0.025 and len(strip.marks.beats) > 3:
         strip = material.with_pacing(strip)
@@ -175,7 +184,13 @@ if __name__ == "__main__":
     train(
         "delineator",
         build,
-        [Stage(draw, 30_000), Stage(partial(draw, more_ludb=1.5), 6000, pace=0.25)],
+        [
+            Stage(draw, 30_000),
+            Stage(partial(draw, more_ludb=1.5), 6000, pace=0.25),
+            Stage(draw, 18_000, pace=0.6),
+            # These two have so few patients that, once the design is settled, none can be spared.
+            Stage(partial(draw, more_ludb=1.2), 6000, pace=0.2, whole=("vfdb", "ludb")),
+        ],
         loss,
         length=2304,
         batch=10,

@@ -25,12 +25,14 @@ class Stage(NamedTuple):
     """A source of examples and a number of steps, over which the learning rate rises to ``pace`` and falls.
 
     Only the share ``kept`` of the stage's change to the weights stays, so that a short one mends without unlearning.
+    In the databases of ``whole`` it learns from the patients that are set aside too.
     """
 
     draw: Draw
     steps: int
     pace: float = 1.0
     kept: float = 1.0
+    whole: tuple[str, ...] = ()
 
 
 def _orthogonal(matrices: Array) -> Array:
@@ -126,11 +128,17 @@ def train(
             part.load_state_dict(state)
 
     started, earlier = time.perf_counter(), 0
-    for draw, steps, pace, kept in (Stage(*stage) for stage in stages):
+    for draw, steps, pace, kept, whole in (Stage(*stage) for stage in stages):
+        if done >= earlier + steps:
+            earlier += steps
+            continue
         before = [weight.detach().clone() for weight in model.parameters()]
-        held_out = batches(draw, Material(1, validation=True, harvested=harvested), length, batch)
+        material, aside = Material(seed + 2 + done, harvested=harvested), Material(1, True, harvested)
+        for database in whole:
+            material.sources[database] += aside.sources[database]
+        held_out = batches(draw, aside, length, batch)
         validation, recent = [next(held_out) for _ in range(40)], []
-        stream = batches(draw, Material(seed + 2 + done, harvested=harvested), length, batch, reuse)
+        stream = batches(draw, material, length, batch, reuse)
         for step in range(done - earlier + 1, steps + 1):
             inputs, targets = next(stream)
             value = loss(forward(model, inputs), inputs, targets)
