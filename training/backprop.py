@@ -11,9 +11,19 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from skecg._models.network import Layer
-from skecg.dsp._convolution import GUARD
+from skecg.dsp._convolution import GUARD, convolve
 from skecg.dsp._types import Array
 from training.unet import Residual, UNet
+
+
+def _applied(layer: Layer, x: Array, stride: int = 1, plus: Array | None = None, rectify: bool = False) -> Array:
+    """One layer between flat, guarded buffers."""
+    step = layer.step(
+        0, -1 if plus is None else 0, 0, rectify, (len(x) - 2 * GUARD) // (stride * layer.n_in), stride, 0
+    )
+    out, room = (np.empty(size, np.float32) for size in (step.rows * layer.width + 2 * GUARD, 36 * (step.hop + 16)))
+    convolve(np.array([step]), layer.weights.ravel(), 1, 0, x, x if plus is None else plus, out, room)
+    return out
 
 
 def _with_gaps(flat: Array, cells: tuple[int, int]) -> Tensor:
@@ -26,8 +36,8 @@ class _Convolution(torch.autograd.Function):
     def forward(ctx: Any, x: Tensor, weight: Tensor, bias: Tensor, plus: Tensor | None, *settings: Any) -> Tensor:
         ctx.stride, ctx.rectify, ctx.cells = settings
         layer = Layer(weight.numpy()[:, :, 0], bias.numpy())
-        extra = {} if plus is None else {"plus": plus.numpy()}
-        out = _with_gaps(layer(x.numpy(), ctx.stride, rectify=ctx.rectify, **extra), ctx.cells)
+        added = None if plus is None else plus.numpy()
+        out = _with_gaps(_applied(layer, x.numpy(), ctx.stride, added, ctx.rectify), ctx.cells)
         ctx.width = layer.width
         ctx.save_for_backward(x, weight, out)
         return out
@@ -48,7 +58,7 @@ class _Convolution(torch.autograd.Function):
         if ctx.needs_input_grad[0]:
             mirrored = np.zeros((hop, ctx.width, reach), dtype=np.float32)
             mirrored[:, :n_out] = weight[:, :, 0].T.reshape(reach, hop, n_out)[::-1].transpose(1, 2, 0)
-            of_x = _with_gaps(Layer(mirrored, np.zeros(hop))(error), ctx.cells)
+            of_x = _with_gaps(_applied(Layer(mirrored, np.zeros(hop)), error), ctx.cells)
         of_plus = incoming if ctx.needs_input_grad[3] else None
         return of_x, torch.from_numpy(of_weight), torch.from_numpy(of_bias), of_plus, None, None, None
 

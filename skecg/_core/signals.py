@@ -193,7 +193,7 @@ def segments(rows: Sequence[Array] | Array, fs: float) -> list[tuple[slice, list
         spans = list(map(slice, present[np.append(True, long), 0].tolist(), present[np.append(long, True), 1].tolist()))
     pieces = [(span, [row[span] for row in rows]) for span in spans if span.stop - span.start >= SHORTEST_SEGMENT]
     ready = [(span, [_bridged(x) if gaps else kernel_ready(x) for x in xs]) for span, xs in pieces]
-    return [(span, xs) for span, xs in ready if xs[0][0] != xs[0][1] or xs[0].min() < xs[0].max()]
+    return [(span, xs) for span, xs in ready if xs[0][0] != xs[0][-1] or xs[0].min() < xs[0].max()]
 
 
 def _bridged(x: Array) -> Array:

@@ -37,16 +37,19 @@ def sigmoid(logits: Array) -> Array:
     return 0.5 + 0.5 * np.tanh(0.5 * logits)
 
 
+def _vote(x: Array) -> tuple[Array, Array]:
+    output = load_network("delineator")(x)
+    odds = np.ascontiguousarray(output[:, : len(WAVES)].T)
+    odds -= odds.max(axis=0)
+    np.exp(odds, out=odds)
+    odds[1:] /= 2 * odds.sum(axis=0)
+    return odds[1:], output[::5, len(WAVES) :] / 2
+
+
 def _outputs(x: Array) -> tuple[Array, Array]:
     """Chances of P, QRS and T, (3, n_times), and the signs. Both polarities vote, so neither matters."""
-    chances, outputs = np.zeros((3, len(x)), dtype=np.float32), list(map(load_network("delineator"), (x, -x)))
-    for output in outputs:
-        odds = np.ascontiguousarray(output[:, : len(WAVES)].T)
-        odds -= odds.max(axis=0)
-        np.exp(odds, out=odds)
-        odds[1:] /= 2 * odds.sum(axis=0)
-        chances += odds[1:]
-    return chances, np.array([output[::5, len(WAVES) :] for output in outputs]).mean(axis=0)
+    upright, inverted = thread_map(_vote, (x, -x))
+    return upright[0] + inverted[0], upright[1] + inverted[1]
 
 
 def _evidence(chances: Array, signs: Array, peaks: Array) -> Array:

@@ -59,12 +59,13 @@ def bands(x: Array) -> tuple[Array, Array, Array]:
 
 def correction(output: Any, inputs: Any) -> Any:
     """The first output, and the others times the choices."""
-    return output[..., 0] + (output[..., 1:] * inputs[..., 1 - output.shape[-1] :]).sum(-1)
+    # Column by column: a sum along so short an axis takes several times as long.
+    return sum((output[..., -k] * inputs[..., -k] for k in range(1, output.shape[-1])), output[..., 0])
 
 
 def pilot_estimate(output: Any, inputs: Any) -> Any:
     """The first network corrects the sum of the bands. Arrays or tensors."""
-    return inputs[..., -len(PILOT_CHOICES) :].sum(-1) + correction(output, inputs)
+    return sum((inputs[..., -1 - k] for k in range(len(PILOT_CHOICES))), correction(output, inputs))
 
 
 def refined_estimate(output: Any, inputs: Any) -> Any:

@@ -154,6 +154,8 @@ class BeatClassifier(_BaseBeatClassifier):
     1.0
     """
 
+    _calls_users_code = True
+
     def __init__(
         self,
         *,

@@ -5,10 +5,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
 from skecg import __version__
+from skecg.cli._start_up import compiling_alongside, seldom_collecting, telling_of_compiling
 
 _SUMMARIES = {
     "info": "Show each recording's rate, leads, units, duration and gaps",
@@ -144,8 +146,13 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 on success, 1 if any file or step failed, 2 for bad arguments and 130 if interrupted."""
     options = _parser().parse_args(arguments)
+    with seldom_collecting(), nullcontext() if options.command == "info" else compiling_alongside():
+        return _run(options)
+
+
+def _run(options: argparse.Namespace) -> int:
     from skecg.cli._commands import run
-    from skecg.cli._output import complain, explain, telling_of_compiling
+    from skecg.cli._output import complain, explain
 
     try:
         with warnings.catch_warnings(), telling_of_compiling():

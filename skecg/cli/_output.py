@@ -3,8 +3,6 @@
 import json
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
@@ -38,23 +36,3 @@ def say(text: str, result: dict[str, Any] | None = None, as_json: bool = False) 
     elif result is not None:
         tqdm.write(json.dumps(result, allow_nan=False))
     sys.stdout.flush()
-
-
-@contextmanager
-def telling_of_compiling() -> Iterator[None]:
-    """On a terminal, say once why the first run is slow."""
-    from numba.core import event
-
-    class Teller(event.Listener):
-        told = not sys.stderr.isatty()
-
-        def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
-                complain("compiling, which takes a few seconds and happens only on first use")
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Teller()):
-        yield

@@ -91,7 +91,7 @@ class BaseDetector(_SignalTransformer):
             if len(x) >= _SHORTEST_SECONDS * fs and not only_hum:
                 rough = np.clip(np.round(self._detect(x, fs)).astype(np.int64), 0, len(x) - 1)
                 found.append(span.start + beat_marks(x, rough, fs))
-        peaks = np.unique(np.concatenate(found))
+        peaks = np.sort(np.concatenate(found))
         peaks = peaks[np.diff(peaks, prepend=-np.inf) > 0.1 * fs]
         return peaks[~np.isnan(lead[peaks])]
 

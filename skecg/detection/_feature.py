@@ -12,7 +12,7 @@ from skecg._core.space import Choice, Range, Space
 from skecg.detection._base import BaseDetector
 from skecg.dsp._beat_filters import template_gain
 from skecg.dsp._beats import beat_windows, find_maxima, shape_families
-from skecg.dsp._decision import decided_beats
+from skecg.dsp._decision import decided_beats, window_maxima
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._marks import main_deflections
@@ -81,7 +81,7 @@ class _FeatureDetector(BaseDetector):
     def _decided(self, x: Array, y: Array, feature: Array) -> Array:
         smooth = np.sqrt(np.abs(running_mean(running_mean(feature**2, _HALF), _HALF // 3)))
         candidates = find_maxima(smooth, 0, 0.2 * _RATE)
-        slopes = np.abs(beat_windows(np.gradient(y), candidates, _HALF, _HALF + 1)).max(axis=1)
+        slopes = window_maxima(np.gradient(y), candidates, _HALF)
         beats = decided_beats(x, _RATE, smooth, _RATE, candidates, slopes, self.threshold, _LEAST_CONTRAST)
         # The feature may peak on either flank of a wide complex; the slopes' centre lies between them.
         weights = np.abs(beat_windows(np.gradient(y), beats, 2 * _HALF, 2 * _HALF + 1)) + 1e-300

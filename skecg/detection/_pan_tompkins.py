@@ -7,10 +7,9 @@ from skecg._core.rates import HUMAN_RATES
 from skecg._core.space import Range, Space
 from skecg.detection._base import BaseDetector
 from skecg.dsp._beats import beat_windows, find_maxima
-from skecg.dsp._decision import decided_beats
+from skecg.dsp._decision import decided_beats, slope_envelope, window_maxima
 from skecg.dsp._iir import butterworth, sos_filter
 from skecg.dsp._resample import decimate
-from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 
 _LEAST_CONTRAST = 4.0
@@ -87,14 +86,13 @@ class PanTompkinsDetector(BaseDetector):
         band = np.vstack(
             [butterworth(2, self.low, rate, highpass=True), butterworth(2, self.high, rate, highpass=False)]
         )
-        squared = np.square(np.gradient(sos_filter(band, decimate(x, factor))))
         half = max(1, round(self.window * rate / 2))
-        feature = np.sqrt(np.abs(running_mean(squared, half)))
+        squared, feature = slope_envelope(sos_filter(band, decimate(x, factor)), half)
         if self.thresholding == "fixed":
             beats = find_maxima(feature, np.sqrt(0.5) * feature.max(), 0.2 * rate)
         else:
             candidates = find_maxima(feature, 0, 0.2 * rate)
-            slopes = np.sqrt(beat_windows(squared, candidates, half, half + 1).max(axis=1))
+            slopes = np.sqrt(window_maxima(squared, candidates, half))
             beats = decided_beats(x, fs, feature, rate, candidates, slopes, self.threshold, _LEAST_CONTRAST)
         # The integral has a flat top, so its peak can be far from the complex; the centre of energy is not.
         energy = beat_windows(squared, beats, half, half + 1) ** 2

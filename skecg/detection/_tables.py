@@ -18,9 +18,11 @@ from skecg._core.signals import Signals
 from skecg.base import BaseECGEstimator
 from skecg.detection._fusion import best_lead
 from skecg.detection._neural import default_beats
+from skecg.dsp._blocks import thread_map
 from skecg.dsp._types import Array
 
 _Result = TypeVar("_Result")
+_SHORT_RECORD = 1 << 20
 Lead: TypeAlias = int | str | Sequence[int | str] | None
 
 
@@ -100,6 +102,8 @@ class BeatEstimator(BaseECGEstimator):
     heart_rate_range: Rates = HUMAN_RATES
     _added: tuple[tuple[str, Any], ...] = (("heart_rate_range", HUMAN_RATES),)
     _takes_several = False
+    # Such code may not be safe in threads.
+    _calls_users_code = False
 
     def chosen_leads(self, X: Any, peaks: Any = None) -> Any:
         """The name of the lead that is measured, for each record; with several, the default's choice."""
@@ -140,9 +144,12 @@ class BeatEstimator(BaseECGEstimator):
         ]
 
     def _each(self, compute: Callable[[Beats], _Result], signals: Signals, peaks: Any) -> list[_Result]:
-        """``compute`` for each record, freeing one record's intermediate results before the next."""
-        waiting = self._beats(signals, peaks)[::-1]
-        return [compute(waiting.pop()) for _ in signals.records]
+        """``compute`` for each record, freeing each one's intermediate results as soon as it is done."""
+        waiting = dict(enumerate(self._beats(signals, peaks)))
+        # A long record fills the cores by itself, and several at once would multiply the memory.
+        if self._calls_users_code or max(record.size for record in signals.records) > _SHORT_RECORD:
+            return [compute(waiting.pop(index)) for index in range(len(waiting))]
+        return thread_map(lambda index: compute(waiting.pop(index)), range(len(waiting)))
 
 
 class TableTransformer(TransformerMixin, BeatEstimator):

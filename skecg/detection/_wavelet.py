@@ -6,9 +6,9 @@ from skecg._core.checks import check_choice, check_number
 from skecg._core.rates import HUMAN_RATES
 from skecg._core.space import Choice, Range, Space
 from skecg.detection._base import BaseDetector
-from skecg.dsp._beats import beat_windows, find_maxima
+from skecg.dsp._beats import find_maxima
 from skecg.dsp._blocks import fill_in_blocks
-from skecg.dsp._decision import decided_beats
+from skecg.dsp._decision import decided_beats, window_maxima
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
@@ -98,7 +98,7 @@ class WaveletDetector(BaseDetector):
         y -= y[0]
         feature = fill_in_blocks(np.empty(len(y)), lambda a, b: self._feature(y[a:b]), block=1 << 16, margin=256)
         candidates = find_maxima(feature, 0, 0.2 * _RATE)
-        slopes = np.abs(beat_windows(np.gradient(y), candidates, pair, pair + 1)).max(axis=1)
+        slopes = window_maxima(np.gradient(y), candidates, pair)
         wide = _widened(feature, pair // 2)
         return decided_beats(y, _RATE, wide, _RATE, candidates, slopes, self.threshold, _LEAST_CONTRAST) * (fs / _RATE)
 

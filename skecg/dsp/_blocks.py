@@ -5,7 +5,9 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, TypeVar
 
 from skecg.dsp._types import Array
 
@@ -27,12 +29,25 @@ def thread_count() -> int:
     return min(cores or 1, _MOST_THREADS)
 
 
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Our matrices are small, and after each product BLAS's idle threads would spin on the cores that ours need."""
+    # Only the main thread sets the limit, which is the process's: two threads could undo it in the wrong order.
+    return _blas().limit(limits=1) if thread_count() > 1 else nullcontext()
+
+
 def thread_map(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """Map in order. No thread outlives the call, so a later fork is safe."""
     threads = min(thread_count(), len(items)) if len(items) > 1 else 1
     if threads == 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
 
 

@@ -1,89 +1,123 @@
-"""A 1-D convolution layer on (time, channel) float32 data, close to the processor's arithmetic limit."""
+"""1-D convolution layers on (time, channel) float32 data, close to the processor's arithmetic limit."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
 
 from skecg.dsp._compile import kernel
 from skecg.dsp._types import Array
+from skecg.dsp._vectors import Code, vectorised
 
 # Six rows of sixteen sums fill twelve AVX2 registers, which leaves room for the weights.
 TILE_ROWS = 6
 TILE_CHANNELS = 16
 # Zeros kept before and after each activation, so that no kernel needs an edge case.
 GUARD = 512
-_intrinsic: Any = intrinsic  # its type hints describe the generator, not the call
+# Winograd's F(4, 3) gets four rows of a three-tap layer from six products in place of twelve (Lavin and Gray, 2016).
+# It evaluates rows and taps as polynomials at 0, 1, -1, 2, -2 and infinity, and this does so for the taps.
+TAPS_AT_POINTS = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+# The product at this point enters all four rows once, so it carries the bias.
+BIAS_POINT = 1
+_POINTS, POINT_ROWS = 6, 4
 
 
-@_intrinsic
-def _tile(typing_context: Any, arrays: Any, positions: Any, floor: Any) -> Any:
-    """For six rows r, and w = weights[group]: ``max(floor, w[0] + x[at + r * hop:][:depth] @ w[1:]) + residual``.
+def _finish(code: Code, rows: list[Any], residual: Any, out: Any, to: Any, width: Any, rectify: Any) -> None:
+    """Store the rows, rectified if asked, plus the residual unless that is empty."""
+    builder, least = code.builder, code.choose(rectify, code.constant(0), code.constant(-np.inf))
+    rows = [builder.select(builder.fcmp_ordered(">", row, least), row, least) for row in rows]
+    with builder.if_else(builder.icmp_signed(">", residual.nitems, code.index(0))) as branches:
+        for adds, branch in zip((True, False), branches):
+            with branch:
+                for r, row in enumerate(rows):
+                    code.store(code.plus(row, code.load(residual, to, width, r)) if adds else row, out, to, width, r)
 
-    It is stored at ``out[to + r * width:][:16]``. Written as LLVM vectors, because numba's loops do not keep the sums
-    in registers.
-    """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        x, weights, residual, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]))
-        )
-        at, hop, group, to, width = cgutils.unpack_tuple(builder, arguments[1])
-        integer, vector = at.type, ir.VectorType(ir.FloatType(), TILE_CHANNELS)
-        length = builder.extract_value(weights.shape, 1)
+@vectorised(TILE_CHANNELS)
+def _tile(code: Code, x: Any, weights: Any, residual: Any, out: Any, at: Any, hop: Any, *rest: Any) -> None:
+    """For six rows r: ``weights[bias] + x[at + r * hop:][:depth] @ weights[bias + 1:][:depth]``."""
+    bias, depth, *target = rest
 
-        def row(array: Any, first: Any, step: Any, index: Any) -> Any:
-            return builder.gep(array.data, [builder.add(first, builder.mul(step, index))])
+    def add(k: Any, sums: list[Any]) -> list[Any]:
+        taps = code.load(weights, TILE_CHANNELS, TILE_CHANNELS, code.index(bias, 1, k))
+        return [code.plus(total, code.spread(x, code.index(at, hop, r), 1, k), taps) for r, total in enumerate(sums)]
 
-        def as_vector(pointer: Any) -> Any:
-            return builder.bitcast(pointer, vector.as_pointer())
+    sums = code.repeat(depth, [code.load(weights, 0, TILE_CHANNELS, bias)] * TILE_ROWS, add)
+    _finish(code, sums, residual, out, *target)
 
-        def spread(value: Any) -> Any:
-            blank = ir.Constant(vector, ir.Undefined)
-            everywhere = ir.Constant(ir.VectorType(ir.IntType(32), TILE_CHANNELS), None)
-            return builder.shuffle_vector(builder.insert_element(blank, value, integer(0)), blank, everywhere)
 
-        def weight_row(index: Any) -> Any:
-            first = builder.mul(builder.mul(group, length), integer(TILE_CHANNELS))
-            return builder.load(as_vector(row(weights, first, integer(TILE_CHANNELS), index)), align=4)
+@vectorised(TILE_CHANNELS)
+def _to_points(code: Code, x: Any, points: Any, at: Any, hop: Any, to: Any, step: Any) -> None:
+    """Six rows of ``x``, ``hop`` apart, as their values at the six points, ``step`` apart."""
+    (a, b, c, d, e, f), plus = (code.load(x, at, hop, r) for r in range(_POINTS)), code.plus
+    even, odd, even_two, odd_two = plus(e, c, -4), plus(d, b, -4), plus(e, c, -1), plus(d, b, -1)
+    values = [plus(plus(e, c, -5), a, 4), plus(even, odd), plus(even, odd, -1)]
+    values += [plus(even_two, odd_two, 2), plus(even_two, odd_two, -2), plus(plus(f, d, -5), b, 4)]
+    for point, value in enumerate(values):
+        code.store(value, points, to, step, point)
 
-        rows = [integer(r) for r in range(TILE_ROWS)]
-        sums = [cgutils.alloca_once_value(builder, weight_row(integer(0))) for _ in rows]
-        with cgutils.for_range(builder, builder.sub(length, integer(1))) as loop:
-            taps = weight_row(builder.add(loop.index, integer(1)))
-            for r, total in zip(rows, sums):
-                value = spread(builder.load(builder.gep(row(x, at, hop, r), [loop.index])))
-                product = builder.fmul(value, taps, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        least, has_residual = spread(arguments[2]), builder.icmp_signed(">", residual.nitems, integer(0))
-        for r, total in zip(rows, sums):
-            value = builder.load(total)
-            builder.store(builder.select(builder.fcmp_ordered(">", value, least), value, least), total)
-            with builder.if_then(has_residual):
-                extra = builder.load(as_vector(row(residual, to, width, r)), align=4)
-                builder.store(builder.fadd(builder.load(total), extra), total)
-            builder.store(builder.load(total), as_vector(row(out, to, width, r)), align=4)
 
-    return types.void(arrays, positions, types.float32), generate
+@vectorised(TILE_CHANNELS)
+def _from_points(code: Code, products: Any, residual: Any, out: Any, at: Any, step: Any, *target: Any) -> None:
+    """The products at the six points, ``step`` apart, as four rows of ``out``."""
+    (a, b, c, d, e, f), plus = (code.load(products, at, step, point) for point in range(_POINTS)), code.plus
+    even, odd, even_two, odd_two = plus(b, c), plus(b, c, -1), plus(d, e), plus(d, e, -1)
+    rows = [plus(plus(a, even), even_two), plus(odd, odd_two, 2), plus(even, even_two, 4)]
+    _finish(code, [*rows, plus(plus(f, odd), odd_two, 8)], residual, out, *target)
+
+
+class Step(NamedTuple):
+    """One layer of a plan. Its arrays are flat, with channels last, and lie between guards in numbered slots."""
+
+    source: int
+    residual: int  # added to the result; -1 for none
+    target: int
+    rectify: int
+    rows: int  # of the result, in each cell
+    hop: int  # stride * n_in
+    groups: int  # n_out / 16
+    sets: int  # of weights in each group: 1, or with Winograd's method one for each of the points
+    depth: int  # rows of a set after its bias: taps * n_in or, at the points, n_in
+    first_weight: int  # a row
 
 
 @kernel
-def convolve(x: Array, hop: int, weights: Array, residual: Array, floor: float, out: Array) -> None:
-    """One layer between flat, guarded buffers; ``residual`` is added unless it is empty.
+def convolve(
+    plan: Array, weights: Array, cells: int, slot: int, x: Array, residual: Array, out: Array, room: Array
+) -> None:
+    """Run the layers of ``plan``, whose rows are Steps, on ``cells`` cells. The three arrays may be the same one.
 
-    ``weights`` has shape (n_out / 16, 1 + taps * n_in, 16), with the bias first, and ``hop`` is stride * n_in. With
-    channels last, each output row is one contiguous run of ``x`` times the weights.
+    A whole network takes one call, so threads never wait for the GIL. ``room`` holds 36 * (hop + 16) numbers.
     """
-    width = len(weights) * TILE_CHANNELS
-    rows = (len(out) - 2 * GUARD) // width
-    first = GUARD - (weights.shape[1] - 1 - hop) // 2
-    arrays = (x, weights, residual, out)
-    for i in range(GUARD):
-        out[i] = out[len(out) - 1 - i] = 0
-    for tile in range(0, rows, TILE_ROWS):
-        row = min(tile, rows - TILE_ROWS)
-        for group in range(len(weights)):
-            _tile(arrays, (first + row * hop, hop, group, GUARD + row * width + group * TILE_CHANNELS, width), floor)
+    nothing = room[:0]
+    for i in range(len(plan)):
+        source, hop, groups, sets, depth = plan[i, 0] * slot + GUARD, plan[i, 5], plan[i, 6], plan[i, 7], plan[i, 8]
+        added = nothing if plan[i, 1] < 0 else residual[plan[i, 1] * slot + GUARD :]
+        result, rectify, rows = out[plan[i, 2] * slot + GUARD :], plan[i, 3], plan[i, 4] * cells
+        width, step, kept = groups * TILE_CHANNELS, TILE_ROWS * hop, TILE_ROWS * TILE_CHANNELS
+        for k in range(GUARD):
+            out[plan[i, 2] * slot + k] = result[rows * width + k] = 0
+        if sets == 1:  # each output row is one contiguous run of x times the weights
+            for tile in range(0, rows, TILE_ROWS):
+                row = tile if tile < rows - TILE_ROWS else rows - TILE_ROWS
+                at = source - (depth - hop) // 2 + row * hop
+                for group in range(groups):
+                    bias, to = plan[i, 9] + group * (depth + 1), row * width + group * TILE_CHANNELS
+                    _tile((x, weights, added, result), (at, hop, bias, depth, to, width, rectify))
+            continue
+        for start in range(0, rows, TILE_ROWS * POINT_ROWS):
+            for tile in range(TILE_ROWS):
+                row = start + tile * POINT_ROWS if start + tile * POINT_ROWS < rows - POINT_ROWS else rows - POINT_ROWS
+                for channel in range(0, hop, TILE_CHANNELS):
+                    _to_points((x, room), (source + (row - 1) * hop + channel, hop, tile * hop + channel, step))
+            for group in range(groups):
+                for point in range(sets):
+                    bias, to = plan[i, 9] + (group * sets + point) * (depth + 1), sets * step + point * kept
+                    _tile((room, weights, nothing, room), (point * step, hop, bias, depth, to, TILE_CHANNELS, 0))
+                for tile in range(TILE_ROWS):
+                    row = (
+                        start + tile * POINT_ROWS
+                        if start + tile * POINT_ROWS < rows - POINT_ROWS
+                        else rows - POINT_ROWS
+                    )
+                    at, to = sets * step + tile * TILE_CHANNELS, row * width + group * TILE_CHANNELS
+                    _from_points((room, added, result), (at, kept, to, width, rectify))

@@ -9,6 +9,44 @@ from skecg.dsp._types import Array
 
 
 @kernel
+def _slope_envelope(y: Array, half: int, squared: Array, envelope: Array) -> None:
+    n = len(y)
+    for i in range(n - 2):
+        squared[i + 1] = 0.25 * (y[i + 2] - y[i]) ** 2
+    squared[0], squared[n - 1] = (y[1] - y[0]) ** 2, (y[n - 1] - y[n - 2]) ** 2
+    total = 0.0
+    for i in range(n + half):
+        total += (squared[i] if i < n else 0.0) - (squared[i - 2 * half - 1] if i > 2 * half else 0.0)
+        if i >= half:
+            envelope[np.uint64(i - half)] = total
+    for i in range(n):
+        envelope[i] = np.sqrt(abs(envelope[i]) / (min(n, i + half + 1) - max(0, i - half)))
+
+
+def slope_envelope(y: Array, half: int) -> tuple[Array, Array]:
+    """The squared gradient of ``y``, and the root of its mean within ``half`` samples."""
+    squared, envelope = np.empty((2, len(y)))
+    _slope_envelope(y, half, squared, envelope)
+    return squared, envelope
+
+
+@kernel
+def _window_maxima(x: Array, centres: Array, half: int, out: Array) -> None:
+    for b in range(len(centres)):
+        top = 0.0
+        for i in range(max(0, centres[b] - half), min(len(x), centres[b] + half + 1)):
+            top = max(top, abs(x[np.uint64(i)]))
+        out[b] = top
+
+
+def window_maxima(x: Array, centres: Array, half: int) -> Array:
+    """The largest size of ``x`` within ``half`` samples of each of ``centres``."""
+    out = np.empty(len(centres))
+    _window_maxima(x, centres, half, out)
+    return out
+
+
+@kernel
 def _decide(times: Array, heights: Array, slopes: Array, typical: Array, share: float, is_beat: Array) -> None:
     signal, noise, rr = typical[0], 0.0, 1.0
     last, runner_up = -1, -1
@@ -64,7 +102,8 @@ def _is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array
     """Adaptive thresholds find a rhythm in anything, so beats must also be sharp, and stand out or look alike."""
     half = round(0.1 * fs)
     windows = beat_windows(x, np.clip(beats, half, len(x) - 1 - half), half, half + 1, max(1, int(fs / 60)))
-    keep = np.abs(np.diff(windows, 2)).max(axis=1, initial=0) > 0.08 * np.ptp(windows, axis=1)
+    windows = windows.T.copy()  # numpy reduces across short rows slowly
+    keep = np.abs(np.diff(windows, 2, axis=0)).max(axis=0, initial=0) > 0.08 * np.ptp(windows, axis=0)
     if stands_out.all():
         return keep
     return keep & (stands_out | (running_quantile(neighbour_likeness(x, beats, fs), 10) > 0.85))

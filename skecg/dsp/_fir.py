@@ -1,37 +1,45 @@
 """Finite impulse response filtering."""
 
+from typing import Any
+
 import numpy as np
 
 from skecg.dsp._blocks import fill_in_blocks
-from skecg.dsp._compile import kernel
+from skecg.dsp._compile import ordered_kernel
 from skecg.dsp._types import Array
+from skecg.dsp._vectors import Code, vectorised
 
-_CHUNK = 1024
+# Eight AVX2 registers of sums, so that no product waits for the last.
+_LANES = 32
 _LONGEST_DIRECT = 96
 
 
-@kernel
-def add_convolution(x: Array, taps: Array, dilation: int | np.int64, out: Array) -> None:
-    """``out[i] += sum(taps[k] * x[i + (len(taps) - 1 - k) * dilation])``, four taps a pass over cache-sized chunks."""
-    last = len(taps) - 1
-    for start in range(0, len(out), _CHUNK):
-        part = out[start : start + _CHUNK]
-        for k in range(0, len(taps) - 3, 4):
-            at = start + (last - k) * dilation
-            a, b, c, d = x[at:], x[at - dilation :], x[at - 2 * dilation :], x[at - 3 * dilation :]
-            p, q, r, s = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
-            for i in range(len(part)):
-                part[i] += p * a[i] + q * b[i] + r * c[i] + s * d[i]
-        for k in range(len(taps) - len(taps) % 4, len(taps)):
-            a, p = x[start + (last - k) * dilation :], taps[k]
-            for i in range(len(part)):
-                part[i] += p * a[i]
+@vectorised(_LANES)
+def _sums(code: Code, x: Any, taps: Any, out: Any, at: Any, newest: Any, step: Any, adds: Any) -> None:
+    def add(k: Any, total: list[Any]) -> list[Any]:
+        return [code.plus(total[0], code.load(x, newest, step, k), code.spread(taps, k))]
+
+    (total,) = code.repeat(taps.nitems, [code.choose(adds, code.load(out, at), code.constant(0))], add)
+    code.store(total, out, at)
+
+
+@ordered_kernel
+def convolve_into(x: Array, taps: Array, dilation: int | np.int64, adds: int | np.int64, out: Array) -> None:
+    """``out[i] = sum(taps[k] * x[i + (len(taps) - 1 - k) * dilation])``, on top of what is there if ``adds`` is 1."""
+    whole, reach = len(out) // _LANES * _LANES, (len(taps) - 1) * dilation
+    for i in range(0, whole, _LANES):
+        _sums((x, taps, out), (i, i + reach, -dilation, adds))
+    for i in range(whole, len(out)):
+        total = out[i] if adds else 0.0
+        for k in range(len(taps)):
+            total += taps[k] * x[i + reach - k * dilation]
+        out[i] = total
 
 
 def convolve_valid(x: Array, taps: Array, dilation: int = 1) -> Array:
     """The part of the convolution that needs no padding."""
-    out = np.zeros(len(x) - (len(taps) - 1) * dilation)
-    add_convolution(x, taps, dilation, out)
+    out = np.empty(len(x) - (len(taps) - 1) * dilation)
+    convolve_into(x, taps, dilation, 0, out)
     return out
 
 

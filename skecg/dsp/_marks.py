@@ -11,6 +11,8 @@ from skecg.dsp._types import Array
 _EACH_WAY = 2
 # Of those, any with this share of the largest one's height may be chosen.
 _RIVAL_SHARE = 0.25
+# A deflection at the edge of the search loses this share of its height.
+_EDGE_COST = 0.4
 _REFERENCES = 32
 # A beat has no say in the mark of one that it correlates with less than the first, and its full say from the second.
 _ALIKE, _SAME = 0.75, 0.85
@@ -20,7 +22,9 @@ _TIMING_NEIGHBOURS, _TIMING_LIKENESS = 24, 0.6
 
 
 @kernel
-def _deflections(x: Array, peaks: Array, reach: int, smooth: int, local: Array, heights: Array, places: Array) -> None:
+def _deflections(
+    x: Array, peaks: Array, reach: int, smooth: int, local: Array, turns: Array, heights: Array, places: Array
+) -> None:
     """The highest peaks (row 0) and deepest troughs (row 1) near each beat, against the signal on its flanks."""
     last = len(x) - 1
     for b in range(len(peaks)):
@@ -32,21 +36,29 @@ def _deflections(x: Array, peaks: Array, reach: int, smooth: int, local: Array, 
         for j in range(-smooth, smooth + 1):
             for k in range(2 * reach + 1):
                 local[k] += x[np.uint64(min(last, max(0, peaks[b] - reach + k + j)))] / (2 * smooth + 1)
-        k = 1
-        while k < 2 * reach:
+        # Noise turns at random, so turns too small to be a rival are passed over without a branch.
+        count, top = 0, 0.0
+        for k in range(1, 2 * reach):
+            is_turn = (local[k] - local[k - 1]) * (local[k] - local[k + 1]) > 0
+            top = max(top, is_turn * (local[k] if local[k] > local[k - 1] else -local[k]))
+        for k in range(1, 2 * reach):
+            turns[count], rise = k, local[k] - local[k - 1]
+            tall = abs(local[k]) > (1 - _EDGE_COST) * _RIVAL_SHARE * top
+            count += tall & (rise != 0) & (rise * (local[k] - local[k + 1]) >= 0)
+        for turn in range(count):
+            k = turns[turn]
             end = k
             while end < 2 * reach - 1 and local[end + 1] == local[k]:  # a clipped top counts from its middle
                 end += 1
             if (local[k] - local[k - 1]) * (local[k] - local[end + 1]) > 0:
                 side = 0 if local[k] > local[k - 1] else 1
                 middle = (k + end) // 2
-                height = local[k] * (1 - 2 * side) * (1 - 0.4 * ((middle - reach) / reach) ** 2)
+                height = local[k] * (1 - 2 * side) * (1 - _EDGE_COST * ((middle - reach) / reach) ** 2)
                 place = min(last, max(0, peaks[b] - reach + middle))
                 for rank in range(_EACH_WAY):
                     if height > heights[b, side, rank]:
                         heights[b, side, rank], height = height, heights[b, side, rank]
                         places[b, side, rank], place = place, places[b, side, rank]
-            k = end + 1
 
 
 def _candidates(x: Array, peaks: Array, fs: float) -> tuple[Array, Array, Array]:
@@ -54,7 +66,9 @@ def _candidates(x: Array, peaks: Array, fs: float) -> tuple[Array, Array, Array]
     reach = max(2, round(0.07 * fs))
     heights = np.zeros((len(peaks), 2, _EACH_WAY))
     places = np.repeat(peaks, 2 * _EACH_WAY).reshape(heights.shape)
-    _deflections(x, peaks, reach, int(0.002 * fs), np.empty(2 * reach + 1), heights, places)
+    _deflections(
+        x, peaks, reach, int(0.002 * fs), np.empty(2 * reach + 1), np.empty(2 * reach, np.int64), heights, places
+    )
     up, down = heights[:, :, 0].T
     favour = 1.6 if np.mean(up >= down) >= 0.5 else 1 / 1.6
     main = np.where(favour * up >= down, places[:, 0, 0], places[:, 1, 0])

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._compile import kernel, kernel_ready, ordered_kernel
 from skecg.dsp._types import Array
-
-_SORTED_AT_ONCE = 1 << 18
 
 
 @kernel
@@ -28,19 +26,34 @@ def running_mean(x: Array, half: int) -> Array:
     return out
 
 
+@ordered_kernel
+def _window_ranks(padded: Array, rank: int, window: Array, rest: Array, out: Array) -> None:
+    """``window`` is kept in order, without a branch: ``rest`` is it less its oldest value, between infinities."""
+    size = len(window)
+    for i in range(len(padded)):
+        old, new = padded[i - size] if i >= size else np.inf, padded[i] if padded[i] < np.inf else np.inf
+        for k in range(size - 1):
+            lower, upper = window[k], window[k + 1]
+            rest[k + 1] = upper if lower >= old else lower
+        for k in range(size):
+            lower, upper = rest[k], rest[k + 1]
+            upper = upper if upper < new else new
+            window[k] = lower if lower > upper else upper
+        if i >= size - 1:
+            out[i - size + 1] = window[rank]
+
+
 def running_quantile(values: Array, half: int, quantile: float = 0.5) -> Array:
-    """Quantile of the values within ``half`` of each, mirrored at the ends. For short series, such as beats."""
+    """Quantile of the values within ``half`` of each, mirrored at the ends. NaN counts as infinite."""
     if not len(values):
         return values
-    # numpy's own padding and windows cost more than the work itself, for a strip's few dozen values.
-    padded = np.concatenate([values, values[::-1]]).take(np.arange(-half, len(values) + half), mode="wrap")
-    windows = np.ndarray((len(values), 2 * half + 1), padded.dtype, padded, strides=2 * padded.strides)
-    out, rank, step = np.empty_like(values), round(2 * half * quantile), 1 + _SORTED_AT_ONCE // (2 * half + 1)
-    for start in range(0, len(values), step):
-        block = windows[start : start + step].copy()
-        block.sort(axis=1)  # vectorised, and so faster than a partition
-        out[start : start + step] = block[:, rank]
-    return out
+    # numpy's own padding costs more than the work itself, for a strip's few dozen values.
+    both_ways = np.concatenate([values, values[::-1]], dtype=np.float64)
+    room, out = np.full(4 * half + 3, np.inf), np.empty(len(values))
+    room[2 * half + 1] = -np.inf
+    padded = both_ways.take(np.arange(-half, len(values) + half), mode="wrap")
+    _window_ranks(padded, round(2 * half * quantile), room[: 2 * half + 1], room[2 * half + 1 :], out)
+    return out.astype(values.dtype, copy=False)
 
 
 def block_power(x: Array, size: int) -> Array:
@@ -75,8 +88,14 @@ def span_mask(spans: Array, length: int) -> Array:
 def flat_runs(x: Array, shortest: int) -> Array:
     """(start, stop) of each stretch of at least ``shortest`` equal samples."""
     shortest = max(2, shortest)
-    coarse = x[:: shortest // 2]
-    if not np.any(coarse[1:] == coarse[:-1]):
+    # Such a stretch holds three of these samples in a row, and a few looks between them rule out nearly all others.
+    step = max(1, shortest // 3)
+    same = x[::step][1:] == x[::step][:-1]
+    starts = step * np.flatnonzero(same[1:] & same[:-1] if shortest > 2 else same)
+    for offset in range(1, 2 * step, 1 + step // 8) if shortest > 2 else ():
+        if not len(starts := starts[x[starts + offset] == x[starts]]):
+            break
+    if not len(starts):
         return np.empty((0, 2), dtype=np.int64)
     spans = runs(x[1:] == x[:-1]) + np.array([0, 1])
     return spans[spans[:, 1] - spans[:, 0] >= shortest]

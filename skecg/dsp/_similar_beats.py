@@ -1,7 +1,10 @@
 """For each beat, averages of the other beats nearby that look like it."""
 
+from functools import partial
+
 import numpy as np
 
+from skecg.dsp._blocks import thread_map
 from skecg.dsp._compile import kernel
 from skecg.dsp._types import Array
 
@@ -9,14 +12,15 @@ NEIGHBOURS = 24
 REACH_SECONDS = 30.0
 # What a beat itself counts for in its broad average, which so fades to it where no other is alike.
 OWN_WEIGHT = 0.2
+_BEATS_A_PART = 100
 
 
 @kernel
-def _align(guide: Array, peaks: Array, half: int, slack: int, shifts: Array, distances: Array) -> None:
-    """For each beat and each of its neighbours: the sub-sample shift that fits their QRS complexes, and the misfit."""
+def _align(guide: Array, peaks: Array, half: int, slack: int, shifts: Array, distances: Array, chosen: Array) -> None:
+    """For each chosen beat and its neighbours: the sub-sample shift that fits their QRS complexes, and the misfit."""
     width = 2 * half + 1
     errors = np.empty(2 * slack + 1)
-    for i in range(len(peaks)):
+    for i in chosen:
         own = guide[peaks[i] - half : peaks[i] + half + 1]
         for j in range(i + 1, min(len(peaks), i + NEIGHBOURS + 1)):
             best = 0
@@ -49,10 +53,11 @@ def _add_beats(
     near: Array,
     fade: int,
     sums: Array,
+    chosen: Array,
 ) -> None:
     """Add each neighbour, shifted by cubic interpolation and faded at the ends that both beats share, to ``sums``."""
     weight, value = np.empty(2048, np.float32), np.empty(2048, np.float32)
-    for i in range(len(peaks)):
+    for i in chosen:
         for slot in range(2 * NEIGHBOURS + 1):
             wide, close = np.float32(broad[i, slot]), np.float32(near[i, slot])
             if wide < 1e-3:
@@ -120,12 +125,17 @@ def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, 
     peaks, half = peaks + pad, round(0.1 * fs)
     shifts = np.zeros((len(peaks), 2 * NEIGHBOURS + 1))
     distances = np.full(shifts.shape, np.inf)
-    _align(guide, peaks, half, round(0.04 * fs), shifts, distances)
+    parts = np.array_split(np.arange(len(peaks)), len(peaks) // _BEATS_A_PART + 1)
+    thread_map(partial(_align, guide, peaks, half, round(0.04 * fs), shifts, distances), parts)
     energy = guide[peaks[:, None] + np.arange(-half, half + 1)].var(axis=1) * (2 * half + 1)
 
     sums = np.zeros((6, len(guide)), dtype=np.float32)
     broad, near = _weights(distances, energy, peaks, fs)
-    _add_beats(guide, raw, trust, peaks, beat_spans(peaks, fs), shifts, broad, near, round(0.07 * fs), sums)
+    add = partial(
+        _add_beats, guide, raw, trust, peaks, beat_spans(peaks, fs), shifts, broad, near, round(0.07 * fs), sums
+    )
+    for turn in (0, 1):  # beats overlap their neighbours, so parts that touch never run together
+        thread_map(add, parts[turn::2])
 
     (weight, mean, squares, raw_mean, near_weight, near_mean), guide = sums[:, pad:-pad], guide[pad:-pad]
     share = 1 / (weight + OWN_WEIGHT)

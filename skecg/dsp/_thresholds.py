@@ -1,5 +1,6 @@
 """Rules that choose a wavelet threshold, and functions that shrink coefficients by it."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,24 @@ def _sure(squares: Array) -> float:
     return float(np.sqrt(ordered[np.argmin(n - 2 * rank + np.cumsum(ordered) + (n - rank) * ordered)]))
 
 
+@lru_cache(maxsize=1024)
+def _multiple(rule: str, level: int, levels: int, n_times: int, count: int) -> float:
+    """Of sigma, for the rules that do not read the coefficients."""
+    universal, own = (np.sqrt(2 * np.log(n)) for n in (n_times, count))
+    taper = 2 ** ((level - levels) / 2)
+    multiples = {
+        "fixed": 3.0,
+        "universal": universal,
+        "universal_level": own,
+        "modified_level": own / np.sqrt(count),
+        "log_scale": own / np.log(level + 1),
+        "exponential": taper * universal,
+        "exponential_level": taper * own,
+        "minimax": (0.3936 + 0.1829 * np.log2(count)) * (count > 32),
+    }
+    return float(multiples[rule])
+
+
 def rule_threshold(
     rule: str, sigma: float, level: int, levels: int, n_times: int, count: int, band: Array | None
 ) -> float:
@@ -47,20 +66,8 @@ def rule_threshold(
 
     ``band`` holds a sample of the coefficients, (n_trees, n), for the rules that read them.
     """
-    universal, own = (np.sqrt(2 * np.log(n)) for n in (n_times, count))
     if band is None:
-        taper = 2 ** ((level - levels) / 2)
-        multiples = {
-            "fixed": 3.0,
-            "universal": universal,
-            "universal_level": own,
-            "modified_level": own / np.sqrt(count),
-            "log_scale": own / np.log(level + 1),
-            "exponential": taper * universal,
-            "exponential_level": taper * own,
-            "minimax": (0.3936 + 0.1829 * np.log2(count)) * (count > 32),
-        }
-        return float(sigma * multiples[rule])
+        return float(sigma * _multiple(rule, level, levels, n_times, count))
     if rule == "scaled_deviation":
         return float(np.sqrt(band.var(axis=1).sum()))
     if sigma == 0:
@@ -70,6 +77,7 @@ def rule_threshold(
     if rule == "bayes":
         return float(sigma / np.sqrt(excess)) if excess > 0 else np.inf
     if rule == "heuristic_sure":
+        own = np.sqrt(2 * np.log(count))
         sparse = excess < np.log2(count) ** 1.5 / np.sqrt(count)
         return float(sigma * (own if sparse else min(own, _sure(squares))))
     return sigma * _sure(squares)
@@ -80,6 +88,10 @@ def _keep_rejected(band: Array, threshold: float, sigma: float, profile: Array, 
     """Replace each coefficient by the part that shrinkage takes away. ``profile`` scales the threshold along time."""
     n = band.shape[1]
     real, imaginary = band[0], band[len(band) - 1]
+    if code == 1 and len(band) == 1 and not len(profile):  # the commonest case needs no division
+        for i in range(n):
+            real[i] = threshold if real[i] > threshold else -threshold if real[i] < -threshold else real[i]
+        return
     size, share = np.empty(n), np.empty(n)
     if len(band) == 1:
         for i in range(n):

@@ -10,7 +10,8 @@ from skecg.dsp._running import flat_runs, running_quantile, span_mask
 from skecg.dsp._types import Array
 from skecg.dsp._wavelets import Bands, noise_gains, reach, reconstruct, split_bands
 
-_BLOCK = 1 << 15
+# Smaller blocks fit the cache better, but their threads lose more than that in handing over the GIL.
+_BLOCK = 1 << 17
 # Enough for a median to within 0.5%; longer input is sampled evenly.
 _SAMPLE = 1 << 17
 
@@ -62,8 +63,9 @@ class Transform:
             wanted = max(8, _SAMPLE // min(size, max(map(len, leads))))
             pieces = [x[start : start + size] for x, start in starts[:: max(1, len(starts) // wanted)]]
         live = [x for piece in pieces if len(x := _without_flat_runs(piece, fs)) > 1]
-        parts = [self(x - x[0]) for x in live or [np.zeros(2)]]
-        return [np.concatenate([bands.interior(j + 1) for bands in parts], axis=1) for j in range(self.level)]
+        parts = (self(x - x[0]) for x in live or [np.zeros(2)])
+        interiors = [[bands.interior(j + 1) for j in range(self.level)] for bands in parts]
+        return [np.concatenate(level, axis=1) for level in zip(*interiors)]
 
     def deviations(self, details: list[Array]) -> Array:
         """Each level's median absolute coefficient, in units where white noise has the same at every level."""

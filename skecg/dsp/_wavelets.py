@@ -8,7 +8,7 @@ import numpy as np
 
 from skecg.dsp._arguments import check_choice, check_integer
 from skecg.dsp._compile import kernel
-from skecg.dsp._fir import add_convolution, convolve_valid
+from skecg.dsp._fir import convolve_into, convolve_valid
 from skecg.dsp._types import Array
 
 DECOMPOSITIONS = ("dwt", "swt", "dtcwt")
@@ -145,24 +145,25 @@ class Bands:
 def _split(x: Array, low: Array, high: Array, approximation: Array, detail: Array) -> None:
     """One decimated level with symmetric ends, as two convolutions at half the rate for each band.
 
-    The dilation is a NumPy integer, because numba would compile the convolution again for a literal.
+    Constants are NumPy integers, because numba would compile the convolution again for a literal.
     """
     n, half = len(x), len(low) // 2
     phase, taps = np.empty(len(detail) + half - 1), np.empty(half)
     for parity in range(2):
         first = 3 - 2 * half - parity
-        for i in range(len(phase)):
-            j = first + 2 * i
-            if j < 0 or j >= n:
-                j %= 2 * n
-                j = min(j, 2 * n - 1 - j)
-            phase[i] = x[np.uint64(j)]
+        start = min(len(phase), (1 - first) // 2)
+        stop = max(start, min(len(phase), (n - first + 1) // 2))
+        for i in range(start, stop):
+            phase[np.uint64(i)] = x[np.uint64(first + 2 * i)]
+        for i in range(stop - len(phase), start):  # the two ends; the last is reached by a negative index
+            j = (first + 2 * (i % len(phase))) % (2 * n)
+            phase[i] = x[min(j, 2 * n - 1 - j)]
         for k in range(half):
             taps[k] = low[2 * k + parity]
-        add_convolution(phase, taps, np.int64(1), approximation)
+        convolve_into(phase, taps, np.int64(1), parity, approximation)
         for k in range(half):
             taps[k] = high[2 * k + parity]
-        add_convolution(phase, taps, np.int64(1), detail)
+        convolve_into(phase, taps, np.int64(1), parity, detail)
 
 
 @kernel
@@ -170,14 +171,12 @@ def _merge(approximation: Array, detail: Array, low: Array, high: Array, out: Ar
     half = len(low) // 2
     phase, taps = np.empty(len(out) // 2), np.empty(half)
     for parity in range(2):
-        for i in range(len(phase)):
-            phase[i] = 0
         for k in range(half):
             taps[k] = low[2 * k + parity]
-        add_convolution(approximation, taps, np.int64(1), phase)
+        convolve_into(approximation, taps, np.int64(1), np.int64(0), phase)
         for k in range(half):
             taps[k] = high[2 * k + parity]
-        add_convolution(detail, taps, np.int64(1), phase)
+        convolve_into(detail, taps, np.int64(1), np.int64(1), phase)
         for i in range(len(phase)):
             out[2 * i + parity] = phase[i]
 
@@ -188,7 +187,7 @@ def _analyse(
     """Decimated levels of one tree for each row."""
     details, origins, taps = [], [], len(banks[0][0])
     for level in range(levels):
-        below, detail = np.zeros((2, len(rows), (rows.shape[1] + taps - 1) // 2))
+        below, detail = np.empty((2, len(rows), (rows.shape[1] + taps - 1) // 2))
         for tree, bank in enumerate(banks):
             _split(rows[tree], bank[0], bank[1], below[tree], detail[tree])
         rows, origin = below, origin + (step << level) * (3 - taps) / 2
@@ -211,6 +210,12 @@ def _dual_tree_margin(level: int) -> int:
     return (len(_Q_SHIFT) + 4) << level
 
 
+def _mirrored(x: Array, before: int, after: int) -> Array:
+    if max(before, after) > len(x):
+        return np.pad(x, (before, after), mode="symmetric")
+    return np.concatenate([x[:before][::-1], x, x[::-1][:after]])  # a tenth of np.pad's cost
+
+
 def split_bands(x: Array, decomposition: str, wavelet: str, level: int) -> Bands:
     """:func:`decompose` without the checks; ``x`` is contiguous float64."""
     if decomposition == "dwt":
@@ -218,14 +223,14 @@ def split_bands(x: Array, decomposition: str, wavelet: str, level: int) -> Bands
     elif decomposition == "swt":
         low, high = filter_bank(wavelet)[:2]
         margin = reach(decomposition, wavelet, level)
-        below, details = np.pad(x, margin, mode="symmetric"), []
+        below, details = _mirrored(x, margin, margin), []
         for j in range(level):
             details.append(convolve_valid(below, high, 1 << j)[None])
             below = convolve_valid(below, low, 1 << j)
         rows, origins = below[None], [reach(decomposition, wavelet, j + 1) / 2 - margin for j in range(level)]
     else:
         margin = _dual_tree_margin(level)
-        padded = np.pad(x, (margin + 9, margin + 9 + len(x) % 2), mode="symmetric")
+        padded = _mirrored(x, margin + 9, margin + 9 + len(x) % 2)
         rows, first = (convolve_valid(padded, taps).reshape(-1, 2).T.copy() for taps in (_H0, _H1))
         rows, details, origins = _analyse(rows, _TREES, level - 1, 0.5 - margin, 2)
         details, origins = [first, *details], [0.5 - margin, *origins]
@@ -271,7 +276,7 @@ def reconstruct(bands: Bands) -> Array:
             detail = bands.details[j][0]
             spare = (len(detail) - len(x)) // 2
             x = convolve_valid(x, low, 1 << j)
-            add_convolution(detail[spare:], high, 1 << j, x)
+            convolve_into(detail[spare:], high, 1 << j, 1, x)
         return x
     first = _dual_tree_margin(level) - 9
     below, detail = _synthesise(bands.approximation, bands.details[1:], _TREES), bands.details[0]
@@ -279,5 +284,5 @@ def reconstruct(bands: Bands) -> Array:
     for rows, taps in ((below, _G0), (detail, _G1)):
         interleaved = np.empty(rows.size)
         interleaved[0::2], interleaved[1::2] = rows
-        add_convolution(interleaved[first:], taps, 1, x)
+        convolve_into(interleaved[first:], taps, 1, 1, x)
     return x

@@ -7,6 +7,7 @@ from skecg.delineation._reading import lead_reading
 from skecg.detection._tables import Beats, TableTransformer
 from skecg.detection._views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import beat_windows, unit_rows
+from skecg.dsp._blocks import one_blas_thread, thread_map
 from skecg.dsp._iir import lowpass
 from skecg.dsp._marks import main_deflections
 from skecg.dsp._running import running_quantile
@@ -129,13 +130,18 @@ def likeness_features(beats: Beats) -> dict[str, Array]:
         return dict.fromkeys(LIKENESS_COLUMNS, np.empty(0))
     windows, rr = _windows(beats), beats.once(log_intervals)
     facts = [rr, rr - (running_quantile(rr, 8, 0.6) + shifted(rr, 1)) / 2, *beats.once(wave_facts)]
-    columns, parts = np.array(facts, dtype=np.float32), []
-    group = n if n <= _GROUP + 2 * _CONTEXT else _GROUP
-    for start in range(0, n, group):
+    columns, group = np.array(facts, dtype=np.float32), n if n <= _GROUP + 2 * _CONTEXT else _GROUP
+
+    def of_group(start: int) -> dict[str, Array]:
         first = max(0, min(start - _CONTEXT, n - _GROUP - 2 * _CONTEXT))
         around = slice(first, first + _GROUP + 2 * _CONTEXT)
-        table = _compare(windows[around], *columns[:, around])
-        parts.append({name: values[start - first :][:group] for name, values in table.items()})
+        return {
+            name: values[start - first :][:group]
+            for name, values in _compare(windows[around], *columns[:, around]).items()
+        }
+
+    with one_blas_thread():
+        parts = thread_map(of_group, range(0, n, group))
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return _with_neighbours(table, windows)
 

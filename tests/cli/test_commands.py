@@ -218,7 +218,7 @@ def test_workers_stop_when_their_parent_is_killed():
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_a_terminal_is_told_of_compiling(monkeypatch, capsys, terminal):
-    from skecg.cli._output import telling_of_compiling
+    from skecg.cli._start_up import telling_of_compiling
 
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     with telling_of_compiling():
@@ -234,3 +234,20 @@ def test_an_animal_needs_its_range(run):
     (summary,), err = run("analyze mouse.edf --heart-rate-range 300,800")
     assert (round(summary["heart_rate"], -1), summary["fibrillation_burden"], err) == (600, None, "")
     assert "give no verdict" in Path("mouse.html").read_text()
+
+
+def test_a_second_process_compiles_what_an_analysis_needs(tmp_path):
+    """Had it compiled for other types, the analysis would add a second version of a kernel."""
+    script = """
+from skecg.cli import _start_up
+from skecg.dsp import _convolution, _marks, _waves
+assert _start_up._cache_is_empty()
+_start_up._compile()
+assert not _start_up._cache_is_empty()
+kernels = _convolution.convolve, _marks._deflections, _marks._elect, _waves.wave_bounds, _waves._extremes
+assert all(len(kernel.signatures) == 1 for kernel in kernels)
+import skecg
+skecg.analyze(skecg.datasets.simulate_ecg(10, fs=360, random_state=0))
+assert all(len(kernel.signatures) == 1 for kernel in kernels)
+"""
+    subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)

@@ -73,6 +73,7 @@ def test_sigma_scopes(ecg, rng):
 def test_blocks_leave_no_trace(kind, scope, ecg, monkeypatch):
     x = add_noise(np.tile(ecg.signal[0], 9)[:-3], fs=360, random_state=0)
     estimator = WaveletWienerDenoiser(fs=360) if kind == "wiener" else WaveletDenoiser(fs=360, decomposition=kind)
+    monkeypatch.setattr(_wavelet_filters, "_BLOCK", 1 << 15)
     in_blocks = estimator.set_params(sigma_scope=scope, shrinkage="garrote").fit_transform(x)
     monkeypatch.setattr(_wavelet_filters, "_BLOCK", 1 << 30)
     np.testing.assert_allclose(in_blocks, estimator.transform(x), atol=1e-10)

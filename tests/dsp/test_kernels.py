@@ -1,6 +1,8 @@
 import multiprocessing
 import os
+from itertools import groupby, pairwise
 
+import numba
 import numpy as np
 import pytest
 from joblib import Parallel, delayed
@@ -9,10 +11,12 @@ from scipy import signal
 import skecg
 from skecg._models import network as _network
 from skecg.dsp._blocks import thread_count
+from skecg.dsp._decision import slope_envelope
+from skecg.dsp._fir import convolve_valid
 from skecg.dsp._iir import butterworth
 from skecg.dsp._mains import find_hum
 from skecg.dsp._resample import resample
-from skecg.dsp._running import flat_runs, running_mean
+from skecg.dsp._running import flat_runs, running_mean, running_quantile
 
 NETWORKS = ["detector", "delineator", "pilot", "refiner"]
 
@@ -99,3 +103,38 @@ def test_likeliest_spans_are_the_best_of_all_masks(rng):
         odds, cost = rng.normal(0, 2, 10), rng.uniform(0, 4)
         worth = masks @ odds - cost * np.abs(np.diff(masks)).sum(axis=1)
         np.testing.assert_array_equal(likeliest_spans(odds, cost), masks[worth.argmax()])
+
+
+def test_running_quantiles_are_those_of_sorted_windows(rng):
+    for _ in range(200):
+        x, half, share = rng.integers(-4, 5, rng.integers(1, 40)).astype(float), int(rng.integers(0, 50)), rng.random()
+        x[x == 4], x[x == -4] = rng.choice([np.inf, np.nan]), -np.inf
+        padded = np.pad(np.where(np.isnan(x), np.inf, x), half, mode="symmetric")
+        expected = [sorted(padded[i : i + 2 * half + 1])[round(2 * half * share)] for i in range(len(x))]
+        np.testing.assert_array_equal(running_quantile(x, half, share), expected)
+
+
+def test_flat_runs_are_those_that_plain_python_finds(rng):
+    for _ in range(300):
+        shortest = int(rng.integers(2, 40))
+        x = np.repeat(rng.normal(size=6), rng.integers(1, shortest + 2, 6))
+        edges = np.cumsum([0, *(len(list(run)) for _, run in groupby(x))]).tolist()
+        assert flat_runs(x, shortest).tolist() == [[a, b] for a, b in pairwise(edges) if b - a >= shortest]
+
+
+def test_convolution_is_numpys_at_any_length_and_dilation(rng):
+    for _ in range(100):
+        taps, dilation = rng.normal(size=rng.integers(1, 20)), int(rng.integers(1, 5))
+        spread = np.kron(taps, np.eye(dilation)[0])[: (len(taps) - 1) * dilation + 1]
+        x = rng.normal(size=len(spread) + rng.integers(100))
+        np.testing.assert_allclose(convolve_valid(x, taps, dilation), np.convolve(x, spread, "valid"), atol=1e-12)
+    with pytest.raises(numba.TypingError):  # vectors would read across the stride
+        convolve_valid(np.ones(200)[::2], np.ones(3))
+
+
+def test_the_slope_envelope_is_its_formula(rng):
+    y = rng.normal(size=60)
+    for half in (1, 9, 80):
+        squared, envelope = slope_envelope(y, half)
+        np.testing.assert_allclose(squared, np.gradient(y) ** 2)
+        np.testing.assert_allclose(envelope**2, [squared[max(0, i - half) : i + half + 1].mean() for i in range(60)])

@@ -1,0 +1,94 @@
+"""What shortens a command's start, which on a short recording is nearly all of its time.
+
+Run as a module, it compiles the kernels of an analysis into their cache.
+"""
+
+import atexit
+import gc
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+# Importing makes a million objects that live to the end, and collecting among them would take a fifth of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
+
+
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Look for garbage seldom, and not at all when Python exits."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@contextmanager
+def telling_of_compiling() -> Iterator[None]:
+    """On a terminal, say once why the first run is slow."""
+    from numba.core import event
+
+    from skecg.cli._output import complain
+
+    class Teller(event.Listener):
+        told = not sys.stderr.isatty()
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                complain("compiling, which takes a few seconds and happens only on first use")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Teller()):
+        yield
+
+
+def _cache_is_empty() -> bool:
+    from skecg.dsp._convolution import convolve
+
+    folder = getattr(getattr(convolve, "stats", None), "cache_path", None)
+    return folder is not None and not any(Path(folder).glob("_convolution.convolve-*.nbi"))
+
+
+@contextmanager
+def compiling_alongside() -> Iterator[None]:
+    """On first use, a second process fills the cache while this one imports and compiles."""
+    from skecg.dsp._blocks import thread_count
+
+    if thread_count() == 1 or not _cache_is_empty():
+        yield
+        return
+    # -P keeps the user's folder off its path. Should it fail, this process compiles everything by itself.
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet) as helper:  # type: ignore[call-overload]
+        try:
+            yield
+        finally:
+            helper.terminate()  # numba renames a finished file into place, so none is left half written
+
+
+def _compile() -> None:
+    """In the opposite order to an analysis, so that the two processes meet in the middle."""
+    import numpy as np
+
+    from skecg._models.network import load_network
+    from skecg.dsp._marks import beat_marks
+    from skecg.dsp._waves import extremes, wave_bounds
+
+    x, peaks = np.sin(np.arange(999.0)), np.array([300, 600])
+    extremes(x, *np.zeros((4, 1)))
+    wave_bounds(np.zeros((3, len(x)), dtype=np.float32), peaks, 250.0, np.full((2, 6), np.nan))
+    beat_marks(x, peaks, 250.0)
+    load_network("detector")(x[:, None])
+
+
+if __name__ == "__main__":
+    with seldom_collecting():
+        _compile()
