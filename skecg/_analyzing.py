@@ -21,7 +21,7 @@ from skecg.denoising import AutoDenoiser
 from skecg.detection._tables import Beats
 from skecg.dsp._types import Array
 from skecg.features._course import PER_BEAT, Course, record_course
-from skecg.features._global import EXCERPT_SECONDS, clearest_start, global_intervals
+from skecg.features._global import EXCERPT_SECONDS, clearest_span, global_intervals, is_long
 from skecg.features._hrv import course_hrv
 from skecg.features._intervals import beat_intervals
 from skecg.features._quality import window_quality
@@ -63,9 +63,8 @@ class _Findings:
             crossing = overlapping(course.chaos, shifted(course.peaks, -1), course.peaks)
             intervals = intervals | {name: np.where(crossing, np.nan, intervals[name]) for name in _BY_RATE}
         points = beats.once(wave_points)
-        if (
-            fibrillating := course.atrial > 0
-        ).any():  # what looks like a P wave there is an atrial wave of another kind
+        # What looks like a P wave there is an atrial wave of another kind.
+        if (fibrillating := course.atrial > 0).any():
             points = np.where(fibrillating[:, None] & np.char.startswith(POINTS, "p_"), np.nan, points)
             intervals = intervals | {name: np.where(fibrillating, np.nan, intervals[name]) for name in _OF_P_WAVES}
         for start, stop in np.clip(course.chaos + shift, piece.start, piece.stop).tolist():
@@ -116,9 +115,8 @@ def analyze_record(
     quality, overall = found.quality, None
     memory = Memory(given) if len(parts) > 1 else beats.memory.of_detection()
     if len(record.leads) >= _FEWEST_FOR_GLOBAL:
-        if length > 2 * (size := round(EXCERPT_SECONDS * record.fs)):
-            start = clearest_start(quality, size)
-            beats = beats_in(start, start + size, given or Annotations(course.peaks))
+        if is_long(length, record.fs):
+            beats = beats_in(*clearest_span(quality, record.fs), given or Annotations(course.peaks))
         overall = pd.Series(global_intervals(beats, list(range(len(record.leads)))), dtype=float)
     waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in found.waves.items()}
     return Analysis(

@@ -11,12 +11,11 @@ import numpy as np
 from skecg._core.pieces import OnDemand, Piece, joined_beats, pieces, with_signal
 from skecg._core.record import Record
 from skecg._functions import clean, find_beats
+from skecg._models.denoiser import MARGIN_SECONDS
 from skecg.dsp._types import Array
 
 # It is given the pieces, and may show progress as it yields them.
 Watch: TypeAlias = Callable[[list[Piece]], Iterable[Piece]]
-# The denoiser's averages of beats, filters and networks reach so far.
-_MARGIN_SECONDS = 64
 
 
 def beats_in_pieces(record: Record, watch: Watch, **options: Any) -> Array:
@@ -29,10 +28,9 @@ def cleaned_on_demand(record: Record, **options: Any) -> Record:
     """Each excerpt is cleaned when it is asked for."""
 
     def load(start: int, stop: int) -> Array:
-        first = max(0, start - (margin := round(_MARGIN_SECONDS * record.fs)))
-        return clean([record.signal[:, first : stop + margin]], record.fs, **options)[0][
-            :, start - first : stop - first
-        ]
+        first = max(0, start - (margin := round(MARGIN_SECONDS * record.fs)))
+        cleaned = clean([record.signal[:, first : stop + margin]], record.fs, **options)[0]
+        return cleaned[:, start - first : stop - first]
 
     return with_signal(record, OnDemand(record.signal.shape, load))
 
@@ -43,9 +41,9 @@ def cleaned_in_pieces(record: Record, folder: Path, watch: Watch, **options: Any
     shape = record.signal.shape
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryFile(dir=folder) as file:
-        for first, start, stop, last in watch(pieces(shape, record.fs)):
-            cleaned = clean([record.signal[:, first:last]], record.fs, **options)[0]
-            file.write(cleaned[:, start - first : stop - first].tobytes("F"))
+        for piece in watch(pieces(shape, record.fs)):
+            cleaned = clean([record.signal[:, piece.first : piece.last]], record.fs, **options)[0]
+            file.write(cleaned[:, piece.kept].tobytes("F"))
 
         def load(start: int, stop: int) -> Array:
             file.seek(8 * shape[0] * start)

@@ -13,7 +13,7 @@ from skecg.dsp._types import Array
 PIECE_SAMPLES = 1 << 22
 # Pieces start on multiples of this, where the cells of every network and the windows of quality start too, so that a
 # piece is read as the whole would be. It is their margin as well: classes rest on some 350 beats on either side.
-_UNIT_SECONDS, _WINDOW_SECONDS = 320, 5
+_UNIT_SECONDS, QUALITY_SECONDS = 320, 5.0
 
 
 class Piece(NamedTuple):
@@ -24,10 +24,15 @@ class Piece(NamedTuple):
     stop: int
     last: int
 
+    @property
+    def kept(self) -> slice:
+        """Those results, among the piece's own."""
+        return slice(self.start - self.first, self.stop - self.first)
+
 
 def pieces(shape: tuple[int, ...], fs: float) -> list[Piece]:
     """Nearly equal pieces of a record of shape (n_leads, n_times); one, unless it is long."""
-    unit, length = max(1, round(_WINDOW_SECONDS * fs)) * (_UNIT_SECONDS // _WINDOW_SECONDS), shape[1]
+    unit, length = max(1, round(QUALITY_SECONDS * fs)) * round(_UNIT_SECONDS / QUALITY_SECONDS), shape[1]
     size = max(PIECE_SAMPLES // shape[0], 2 * unit)
     count = -(-length // size) if length > size + 3 * unit else 1  # so a piece, with its margins, is not cut again
     edges = [i * length // count // unit * unit for i in range(count)] + [length]

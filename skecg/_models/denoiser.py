@@ -15,6 +15,8 @@ from skecg.dsp._types import Array
 
 MODEL_FS = 360.0
 WANDER_HZ = 0.46
+# Similar beats lie up to 30 s away, and the high-pass and both networks add to that.
+MARGIN_SECONDS = 64
 # Hum below this share of the power does less harm than a notch would.
 LEAST_HUM = 0.002
 

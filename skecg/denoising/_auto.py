@@ -140,9 +140,10 @@ class AutoDenoiser(BaseDenoiser):
     def _denoise_record(self, record: Array, memory: Memory) -> Array:
         if len(spans := pieces(record.shape, self.fs)) > 1:
             out = np.empty(record.shape, record.dtype)
-            for first, start, stop, last in spans:
-                own = Memory(memory.given and memory.given.between(first, last))
-                out[:, start:stop] = self._denoise_record(record[:, first:last], own)[:, start - first : stop - first]
+            for piece in spans:
+                own = Memory(memory.given and memory.given.between(piece.first, piece.last))
+                cleaned = self._denoise_record(record[:, piece.first : piece.last], own)
+                out[:, piece.start : piece.stop] = cleaned[:, piece.kept]
             return out
         hearts, fs = default_hearts(record, self.fs, memory, check_rates(self.heart_rate_range)), self._human_fs()
         beats = {lead: peaks for leads, peaks in hearts for lead in leads}

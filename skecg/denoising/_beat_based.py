@@ -3,9 +3,10 @@
 import numpy as np
 
 from skecg._core.checks import check_choice, check_frequency, check_number
+from skecg._core.rates import HUMAN_RATES, Rates, time_scale
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
-from skecg.detection import NeuralDetector, PanTompkinsDetector, WaveletDetector
+from skecg.detection import BaseDetector, NeuralDetector, PanTompkinsDetector, WaveletDetector
 from skecg.dsp._beat_filters import recurrent_change
 from skecg.dsp._beats import beat_windows, shape_families
 from skecg.dsp._blocks import fill_in_blocks
@@ -16,9 +17,15 @@ from skecg.dsp._types import Array
 
 _DETECTORS = {"wavelet": WaveletDetector, "pan_tompkins": PanTompkinsDetector, "neural": NeuralDetector}
 # Noise is judged apart in the bands between these edges, over a few cycles of each: motion is slow, and muscle fast.
-_BANDS = ((1.5, 0.5), (6.0, 0.25), (18.0, 0.15), (np.inf, 0.1))
+_BANDS = ((1.5, 0.5), (4.0, 0.3), (9.0, 0.2), (20.0, 0.12), (np.inf, 0.08))
+# Noise is measured over so many seconds, and counts for less where under this share of them can show it.
+_NOISE_SECONDS, _NO_SAY = 2.5, 0.02
 # Even where a band of the guide is silent, beats vary as if it had this share of their power.
-_LEAST_VARYING = 0.25
+_LEAST_VARYING = 0.04
+# A beat like no other may hold what it shows, and so many times a band's usual power.
+_LONE_POWER = 3.0
+# Under Wiener's exponent of 1 where a beat has its like, since how far it varies is a rough guess.
+_FIRMNESS = 0.7
 _BLOCK_SECONDS = 1200
 _BEFORE, _AFTER, _QRS = 0.33, 0.9, 0.1
 
@@ -30,23 +37,29 @@ def _outline(x: Array, fs: float) -> Array:
 
 class _BeatDenoiser(BaseDenoiser):
     detector: str
+    heart_rate_range: Rates
+
+    @property
+    def _human_fs(self) -> float:
+        return self.fs / time_scale(self.heart_rate_range)
+
+    def _detector(self) -> BaseDetector:
+        return _DETECTORS[self.detector](fs=self.fs, heart_rate_range=self.heart_rate_range)
 
     def _check_parameters(self) -> None:
-        _DETECTORS[check_choice("detector", self.detector, _DETECTORS)](fs=self.fs)._check_parameters()
-
-    def _peaks(self, x: Array) -> Array:
-        return _DETECTORS[self.detector](fs=self.fs).predict(x)
+        check_choice("detector", self.detector, _DETECTORS)
+        self._detector()._check_parameters()
 
 
 class GuidedFilter(_BeatDenoiser):
     """Fits the input in each window as a · guide + b, with a ridge on a, and averages the fits.
 
     The default guide is a robust average of the beats within 30 s that look like each one. A beat like no other, and a
-    pause, are their own guide, and pass unchanged. Put a high-pass first.
+    pause, are their own guide: they lose only the noise that the beats around them show. Put a high-pass first.
 
     Two things are added to the published filter, whose offset b would keep all slow noise. With the beats as guide the
-    ridge draws a to 1, not 0. And what the input differs by from a · guide is kept, band by band, only as far as beats
-    can truly vary: a small difference stays, and a large one is noise.
+    ridge draws a to 1, not 0. And what the input differs by from a · guide is weighed, band by band, as by a Wiener
+    filter: how far beats can truly vary, against the noise where the guide is quiet.
 
     Parameters
     ----------
@@ -64,6 +77,8 @@ class GuidedFilter(_BeatDenoiser):
         In Hz; by default 40, or less at a low rate.
     detector : {"wavelet", "pan_tompkins", "neural"}
         What finds the beats. The last is a learned model, and better in heavy noise.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Examples
     --------
@@ -74,6 +89,8 @@ class GuidedFilter(_BeatDenoiser):
     """
 
     _learns = False
+    # Where the steps before it leave little noise, a beat's own detail is worth more than the average.
+    _worth_trying = (("variation", 3.0),)
 
     def __init__(
         self,
@@ -82,9 +99,10 @@ class GuidedFilter(_BeatDenoiser):
         guide: str = "beats",
         window: float | None = None,
         epsilon: float | None = None,
-        variation: float = 0.1,
+        variation: float = 0.2,
         cutoff: float | None = None,
         detector: str = "wavelet",
+        heart_rate_range: Rates = HUMAN_RATES,
     ) -> None:
         self.fs = fs
         self.guide = guide
@@ -93,6 +111,7 @@ class GuidedFilter(_BeatDenoiser):
         self.variation = variation
         self.cutoff = cutoff
         self.detector = detector
+        self.heart_rate_range = heart_rate_range
 
     def search_space(self) -> Space:
         if self.guide == "lowpass":
@@ -101,7 +120,7 @@ class GuidedFilter(_BeatDenoiser):
         return {
             "window": Range(0.1, 1.0, log=True),
             "epsilon": Range(0.1, 30.0, log=True),
-            "variation": Range(0.05, 2.0, log=True),
+            "variation": Range(0.05, 5.0, log=True),
         }
 
     def _check_parameters(self) -> None:
@@ -116,7 +135,7 @@ class GuidedFilter(_BeatDenoiser):
 
     def _denoise(self, x: Array) -> Array:
         level, size = x.mean(), x.std()
-        peaks = self._peaks(x) if self.guide == "beats" else None
+        peaks = self._detector().predict(x) if self.guide == "beats" else None
 
         def compute(start: int, stop: int) -> Array:
             part = (x[start:stop] - level) / size
@@ -124,14 +143,14 @@ class GuidedFilter(_BeatDenoiser):
                 return level + size * self._smoothed(part)
             return level + size * self._by_beats(part, peaks[(peaks >= start) & (peaks < stop)] - start)
 
-        margin = round(2 * REACH_SECONDS * self.fs)
-        return fill_in_blocks(np.empty(len(x)), compute, block=round(_BLOCK_SECONDS * self.fs), margin=margin)
+        margin = round(2 * REACH_SECONDS * self._human_fs)
+        return fill_in_blocks(np.empty(len(x)), compute, block=round(_BLOCK_SECONDS * self._human_fs), margin=margin)
 
     def _fit_in_windows(
         self, x: Array, guide: Array, window: float, ridge: Array | float, prior: float
     ) -> tuple[Array, Array]:
         """The means of a and of b over the windows that hold each sample."""
-        half = max(1, round((self.window or window) * self.fs / 2))
+        half = max(1, round((self.window * self.fs if self.window else window * self._human_fs) / 2))
         x_mean, guide_mean = running_mean(x, half), running_mean(guide, half)
         covariance = running_mean(x * guide, half) - x_mean * guide_mean
         variance = np.abs(running_mean(guide * guide, half) - guide_mean**2)
@@ -139,33 +158,41 @@ class GuidedFilter(_BeatDenoiser):
         return running_mean(a, half), running_mean(x_mean - a * guide_mean, half)
 
     def _smoothed(self, x: Array) -> Array:
-        guide = lowpass(x, self.fs, self.cutoff or min(40.0, 0.4 * self.fs))
+        guide = lowpass(x, self.fs, self.cutoff or min(40.0 * self.fs / self._human_fs, 0.4 * self.fs))
         a, b = self._fit_in_windows(x, guide, 0.03, self.epsilon or 0.03, prior=0)
         return a * guide + b
 
     def _power(self, x: Array, seconds: float) -> Array:
-        half = max(1, round(seconds * self.fs / 2))
+        half = max(1, round(seconds * self._human_fs / 2))
         return np.abs(running_mean(running_mean(x * x, half), half // 2 + 1))
 
-    def _like_beats(self, x: Array, peaks: Array) -> Array:
-        outline, trust = _outline(x, self.fs), np.ones(len(x))
+    def _like_beats(self, x: Array, peaks: Array) -> tuple[Array, Array]:
+        """The other beats' share of the guide; and the weight of ``x`` itself in it, which is 1 where none is alike."""
+        outline, trust = _outline(x, self._human_fs), np.ones(len(x))
         for _ in range(2):  # the second time, a stretch counts less the further it lay from the first average
-            _, to_average, *_, weight = similar_beat_averages(outline, x, trust, peaks, self.fs)
-            guide = to_average + (weight * outline + OWN_WEIGHT * x) / (weight + OWN_WEIGHT)
-            power = self._power(x - guide, 0.4) + 0.02 * self._power(x, 30) + 1e-12
-            trust = 1 / (power * running_mean(1 / power, round(15 * self.fs)))
-        return guide
+            _, to_average, *_, weight = similar_beat_averages(outline, x, trust, peaks, self._human_fs)
+            lone = OWN_WEIGHT / (weight + OWN_WEIGHT)
+            others = to_average + (1 - lone) * outline
+            power = self._power((1 - lone) * x - others, 0.4) + 0.02 * self._power(x, 30) + 1e-12
+            trust = 1 / (power * running_mean(1 / power, round(15 * self._human_fs)))
+        return others, lone
 
     def _by_beats(self, x: Array, peaks: Array) -> Array:
-        guide = self._like_beats(x, peaks)
-        usual_power = self._power(guide - running_mean(guide, round(self.fs)), 20) + 1e-12
-        fit = self._fit_in_windows(x, guide, 0.3, (self.epsilon or 4.0) * usual_power, prior=1)[0] * guide
-        out, rest, shape = fit.copy(), x - fit, fit
+        others, lone = self._like_beats(x, peaks)
+        guide = others + lone * x
+        usual_power = self._power(guide - running_mean(guide, round(self._human_fs)), 20) + 1e-12
+        fit = self._fit_in_windows(x, guide, 0.3, (self.epsilon or 4.0) * usual_power, prior=1)[0] * others
+        out, rest, shape, least = fit.copy(), x - fit, fit, _LEAST_VARYING * usual_power
         for edge, seconds in _BANDS:
-            difference, band = lowpass(rest, self.fs, edge), lowpass(shape, self.fs, edge)
+            difference, band = lowpass(rest, self._human_fs, edge), lowpass(shape, self._human_fs, edge)
             rest, shape = rest - difference, shape - band
-            allowed = self.variation**2 * (self._power(band, seconds) + _LEAST_VARYING * usual_power)
-            out += difference * np.minimum(1, allowed / (self._power(difference, 4 * seconds) + 1e-30))
+            power = self._power(band, seconds) + least
+            # Noise is measured where the guide is sure and quiet. With no such place near, nothing counts as noise.
+            say = (1 - lone) * np.sqrt(least / power)
+            noise = self._power(difference * say, _NOISE_SECONDS) / (self._power(say, _NOISE_SECONDS) + _NO_SAY)
+            ectopic = _LONE_POWER * (self._power(band, 20) + least) + self._power(difference, seconds)
+            allowed = self.variation**2 * power + lone**2 * ectopic
+            out += difference / (1 + (noise / allowed) ** (1 - (1 - _FIRMNESS) * (1 - lone)))
         return out
 
 
@@ -185,6 +212,8 @@ class RecurrentFilter(_BeatDenoiser):
         Average a forward and a backward run.
     detector : {"wavelet", "pan_tompkins", "neural"}
         What finds the beats. The last is a learned model, and better in heavy noise.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Attributes
     ----------
@@ -200,11 +229,20 @@ class RecurrentFilter(_BeatDenoiser):
     True
     """
 
-    def __init__(self, *, fs: float, mu: float = 0.3, both_ways: bool = True, detector: str = "wavelet") -> None:
+    def __init__(
+        self,
+        *,
+        fs: float,
+        mu: float = 0.3,
+        both_ways: bool = True,
+        detector: str = "wavelet",
+        heart_rate_range: Rates = HUMAN_RATES,
+    ) -> None:
         self.fs = fs
         self.mu = mu
         self.both_ways = both_ways
         self.detector = detector
+        self.heart_rate_range = heart_rate_range
 
     def search_space(self) -> Space:
         return {"mu": Range(0.03, 1.0, log=True), "both_ways": Choice((True, False))}
@@ -215,16 +253,16 @@ class RecurrentFilter(_BeatDenoiser):
         check_choice("both_ways", self.both_ways, (True, False))
 
     def _sides(self) -> tuple[int, int]:
-        return int(_BEFORE * self.fs), int(_AFTER * self.fs) + 1
+        return int(_BEFORE * self._human_fs), int(_AFTER * self._human_fs) + 1
 
     def _families(self, x: Array) -> tuple[Array, Array]:
-        peaks, half = self._peaks(x), round(_QRS * self.fs)
-        return peaks, shape_families(beat_windows(_outline(x, self.fs), peaks, half, half + 1), 0.8)
+        peaks, half = self._detector().predict(x), round(_QRS * self._human_fs)
+        return peaks, shape_families(beat_windows(_outline(x, self._human_fs), peaks, half, half + 1), 0.8)
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         self.shape_ = np.zeros(sum(self._sides()))
         if leads:  # a mean over patients would be no one's beat
-            x = max(leads, key=len)[: round(_BLOCK_SECONDS * self.fs)]
+            x = max(leads, key=len)[: round(_BLOCK_SECONDS * self._human_fs)]
             peaks, family = self._families(x)
             if np.any(family == 0):
                 self.shape_ = np.median(beat_windows(x - x.mean(), peaks[family == 0], *self._sides()), axis=0)
@@ -232,9 +270,9 @@ class RecurrentFilter(_BeatDenoiser):
     def _denoise(self, x: Array) -> Array:
         (peaks, family), level, (before, after) = self._families(x), x.mean(), self._sides()
         centred, change = x - level, np.zeros(len(x))
-        qrs = slice(before - round(_QRS * self.fs), before + round(_QRS * self.fs))
+        qrs = slice(before - round(_QRS * self._human_fs), before + round(_QRS * self._human_fs))
         for number in range(family.max(initial=-1) + 1):
-            own, spans = peaks[family == number], beat_spans(peaks, self.fs)[family == number]
+            own, spans = peaks[family == number], beat_spans(peaks, self._human_fs)[family == number]
             usual = beat_windows(centred, own[:: len(own) // 100 + 1], before, after).mean(axis=0)
             # The stored shape helps only if it is this patient's, at this size.
             fits = np.linalg.norm(usual[qrs] - self.shape_[qrs]) < 0.15 * np.linalg.norm(usual[qrs])

@@ -16,7 +16,8 @@ from skecg.dsp._types import Array
 # A mix of leads with less than this share of the strongest one's power holds only rounding, as I + III - II does.
 _LEAST_SHARE = 1e-5
 _SHORTEST_SECONDS = 2.0
-_FITTED_HZ = 125.0
+# Enough to find the components; more only take longer.
+_FITTED_SAMPLES = 2500
 
 
 class ICADenoiser(BaseDenoiser):
@@ -43,7 +44,7 @@ class ICADenoiser(BaseDenoiser):
     >>> from skecg import Record
     >>> from skecg.datasets import make_noise, simulate_ecg
     >>> x, hiss = simulate_ecg(10, fs=250, random_state=0).signal[0], make_noise("white", 2500, fs=250, random_state=0)
-    >>> ICADenoiser(fs=250).score(Record([x + hiss, x - hiss], 250), Record([x, x], 250)) > 20
+    >>> ICADenoiser(fs=250).score(Record([x + hiss, x - hiss], 250), Record([x, x], 250)) > 25
     True
     """
 
@@ -98,7 +99,7 @@ class ICADenoiser(BaseDenoiser):
             return np.zeros(x.shape)
         # Components of plain noise have no directions to settle in, which does the others no harm.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            some = white[:, :: max(1, int(self.fs / _FITTED_HZ))].T
+            some = white[:, :: max(1, x.shape[1] // _FITTED_SAMPLES)].T
             sources = fastica(some, whiten=False, max_iter=100, tol=1e-3, random_state=self.random_state)[1] @ white
         kurtosis = np.mean(sources**4, axis=1) - 3
         unsteadiness = np.array([block_power(source, round(self.fs)).var() for source in sources])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skecg._core.checks import check_choice, check_integer, check_number
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates, time_scale
 from skecg._core.space import Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import NeuralDetector
@@ -43,6 +44,8 @@ class KalmanDenoiser(BaseDenoiser):
         Add the backward pass.
     model_scope : {"record", "fit"}
         Learn the model again for each lead, or use the one that ``fit`` stored, which suits only that patient and lead.
+    heart_rate_range : (float, float)
+        For an animal, as in :func:`skecg.analyze`.
 
     Attributes
     ----------
@@ -62,6 +65,8 @@ class KalmanDenoiser(BaseDenoiser):
     True
     """
 
+    _added = (("heart_rate_range", HUMAN_RATES),)
+
     def __init__(
         self,
         *,
@@ -70,12 +75,14 @@ class KalmanDenoiser(BaseDenoiser):
         process_noise: float = 1.0,
         smooth: bool = True,
         model_scope: str = "record",
+        heart_rate_range: Rates = HUMAN_RATES,
     ) -> None:
         self.fs = fs
         self.n_gaussians = n_gaussians
         self.process_noise = process_noise
         self.smooth = smooth
         self.model_scope = model_scope
+        self.heart_rate_range = heart_rate_range
 
     def search_space(self) -> Space:
         return {"n_gaussians": Range(5, 14), "process_noise": Range(0.01, 30.0, log=True)}
@@ -85,19 +92,24 @@ class KalmanDenoiser(BaseDenoiser):
         check_number("process_noise", self.process_noise)
         check_choice("smooth", self.smooth, (True, False))
         check_choice("model_scope", self.model_scope, ("record", "fit"))
+        check_rates(self.heart_rate_range)
+
+    @property
+    def _human_fs(self) -> float:
+        return self.fs / time_scale(self.heart_rate_range)
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         self.gaussians_, self.sigma_, self.process_variance_ = np.empty((0, 3)), 0.0, 0.0
         if leads:
-            x = max(leads, key=len)[: int(_MODEL_SECONDS * self.fs)]
+            x = max(leads, key=len)[: int(_MODEL_SECONDS * self._human_fs)]
             self.gaussians_, self.sigma_, self.process_variance_ = self._learn(x, self._cycle(x))
 
     def _cycle(self, x: Array) -> _Cycle:
-        peaks = NeuralDetector(fs=self.fs).predict(x)
+        peaks = NeuralDetector(fs=self.fs, heart_rate_range=self.heart_rate_range).predict(x)
         if len(peaks) < _FEWEST_BEATS:
             return lambda start, stop: (np.zeros(stop - start), np.zeros(stop - start))
-        reach = round(0.1 * self.fs)
-        windows = beat_windows(lowpass(x, self.fs, 25), peaks, reach, reach + 1)
+        reach = round(0.1 * self._human_fs)
+        windows = beat_windows(lowpass(x, self._human_fs, 25), peaks, reach, reach + 1)
         shapes = unit_rows(windows)
         some = shapes[:: 1 + len(shapes) // 400]
         usual = some[np.argmax(np.sum(np.maximum(some @ some.T, 0) ** 8, axis=1))]
@@ -112,25 +124,25 @@ class KalmanDenoiser(BaseDenoiser):
         def cycle(start: int, stop: int) -> tuple[Array, Array]:
             phase = np.interp(np.arange(start, stop), *knots)
             beat = np.floor(phase / (2 * np.pi) + 0.35).astype(int)
-            return phase, running_mean(fits.take(beat + 1, mode="clip"), round(0.02 * self.fs))
+            return phase, running_mean(fits.take(beat + 1, mode="clip"), round(0.02 * self._human_fs))
 
         return cycle
 
     def _learn(self, x: Array, cycle: _Cycle) -> tuple[Array, float, float]:
-        x = x[: int(_MODEL_SECONDS * self.fs)]
+        x = x[: int(_MODEL_SECONDS * self._human_fs)]
         phase, trust = cycle(0, len(x))
         gaussians, usual = np.empty((0, 3)), trust > 0.99
-        if usual.sum() > self.fs:
+        if usual.sum() > self._human_fs:
             bins = np.round(phase[usual] / (2 * np.pi) * _BINS).astype(int) % _BINS
             counts, grid = np.bincount(bins, minlength=_BINS), np.arange(_BINS) * 2 * np.pi / _BINS
-            means = np.bincount(bins, highpass(x, self.fs, 0.3)[usual], _BINS)[counts > 0] / counts[counts > 0]
+            means = np.bincount(bins, highpass(x, self._human_fs, 0.3)[usual], _BINS)[counts > 0] / counts[counts > 0]
             gaussians = fit_gaussians(
                 grid, np.interp(grid, grid[counts > 0], means, period=2 * np.pi), self.n_gaussians
             )
         residual = x - self._model(gaussians, phase, trust)
         # What the model leaves above 10 Hz is mostly noise; the median passes over misfits at the QRS complex.
-        above = residual - lowpass(residual, self.fs, 10)
-        sigma = max(white_sigma([x], self.fs), 1.4826 * float(np.median(np.abs(above))))
+        above = residual - lowpass(residual, self._human_fs, 10)
+        sigma = max(white_sigma([x], self._human_fs), 1.4826 * float(np.median(np.abs(above))))
         return gaussians, sigma, float(np.median(self._drift(residual, sigma)))
 
     def _model(self, gaussians: Array, phase: Array, trust: Array) -> Array:
@@ -139,9 +151,9 @@ class KalmanDenoiser(BaseDenoiser):
 
     def _drift(self, residual: Array, sigma: float) -> Array:
         """Variance of z's step at each sample: what the residual shows beyond noise, at a fast and a slow scale."""
-        drift = np.full(len(residual), sigma**2 * (3 / self.fs) ** 2)
+        drift = np.full(len(residual), sigma**2 * (3 / self._human_fs) ** 2)
         for seconds, span, margin in ((0.012, 2, 2.5), (0.05, 3, 1.5)):
-            half = max(1, round(seconds * self.fs / 2))
+            half = max(1, round(seconds * self._human_fs / 2))
             level, width = running_mean(residual, half), 2 * half + 1
             change = np.pad(level, width, mode="edge")
             change = change[width + half + 1 :][: len(level)] - change[width - half :][: len(level)]
@@ -158,7 +170,7 @@ class KalmanDenoiser(BaseDenoiser):
         table = gaussian_sum(gaussians, np.linspace(0, 2 * np.pi, TABLE_SIZE + 1)) / sigma
         # A beat's position is known to about a millisecond, or to the nearest sample.
         first, last = (cycle(at, at + 1)[0][0] for at in (0, len(x) - 1))
-        phase_noise = (max(0.3, 0.001 * self.fs) * max((last - first) / len(x), 1e-3)) ** 2
+        phase_noise = (max(0.3, 0.001 * self._human_fs) * max((last - first) / len(x), 1e-3)) ** 2
 
         def compute(start: int, stop: int) -> Array:
             part, (angle, weight) = x[start:stop], cycle(start, stop)
@@ -170,4 +182,6 @@ class KalmanDenoiser(BaseDenoiser):
             )
             return out * sigma
 
-        return fill_in_blocks(np.empty(len(x)), compute, block=int(600 * self.fs), margin=int(20 * self.fs))
+        return fill_in_blocks(
+            np.empty(len(x)), compute, block=int(600 * self._human_fs), margin=int(20 * self._human_fs)
+        )

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from skecg._models import combiner
-from skecg._models.denoiser import MODEL_FS, WANDER_HZ, NoisyLead
+from skecg._models.denoiser import MARGIN_SECONDS, MODEL_FS, WANDER_HZ, NoisyLead
 from skecg.dsp._across_leads import in_windows, no_more_than_held
-from skecg.dsp._beats import neighbour_likeness
+from skecg.dsp._beats import qrs_likeness
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._resample import resample
@@ -16,8 +16,6 @@ from skecg.dsp._running import block_power, running_mean, running_quantile, spre
 from skecg.dsp._types import Array
 
 _BLOCK_SECONDS = 960
-# Similar beats lie up to 30 s away, and the high-pass and both networks add to that.
-_MARGIN_SECONDS = 64
 # Blocks start on a whole second, for the running scale, and on a whole cell of the networks.
 _GRID = math.lcm(int(MODEL_FS), 128)
 # Samples of all leads together that are combined at once.
@@ -41,7 +39,7 @@ def _heartbeat_evidence(x: Array, peaks: Array, fs: float = MODEL_FS) -> Array:
     size, seconds = round(fs), -(-len(x) // round(fs))
     rate = 60 * running_mean(np.bincount(peaks // size, minlength=seconds), 6)
     if rate.min() < 26 / _UNLIKE_COUNTS:
-        alike = neighbour_likeness(highpass(lowpass(x, fs, 30), fs, 5), peaks, fs) > _ALIKE
+        alike = qrs_likeness(x, peaks, fs) > _ALIKE
         alike[1:] |= _steady(np.diff(peaks), 0.1)
         rate = 60 * running_mean(np.bincount(peaks // size, np.where(alike, 1, _UNLIKE_COUNTS), seconds), 6)
     return spread_blocks(np.clip((rate - 16) / 10, 0, 1), size, len(x))
@@ -78,7 +76,7 @@ def _noise_at_model_rate(x: Array, peaks: Array) -> Array:
         _spare_blocked_p_waves(noise, own)
         return noise
 
-    block, margin = int(_BLOCK_SECONDS * MODEL_FS), int(_MARGIN_SECONDS * MODEL_FS)
+    block, margin = int(_BLOCK_SECONDS * MODEL_FS), int(MARGIN_SECONDS * MODEL_FS)
     return fill_in_blocks(np.empty(len(x)), compute, block=block, margin=margin, grid=_GRID)
 
 

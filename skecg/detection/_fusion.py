@@ -4,8 +4,7 @@ from itertools import chain
 
 import numpy as np
 
-from skecg.dsp._beats import neighbour_likeness
-from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._beats import neighbour_likeness, qrs_likeness
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
 
@@ -96,8 +95,8 @@ def _clarity(x: Array, peaks: Array, fs: float) -> float:
     """From 0 to 1: the share of the beats that look like a neighbour, or else that of the intervals that do."""
     if len(peaks) < 4 or _sparse(peaks, fs).mean() > 0.7:
         return 0.0
-    rr, sharp = np.diff(peaks), highpass(lowpass(np.nan_to_num(x.astype(np.float64)), fs, 30), fs, 5)
-    return float(max(np.mean(neighbour_likeness(sharp, peaks, fs) > 0.9), np.mean(np.abs(np.diff(rr)) < 0.1 * rr[1:])))
+    rr, likeness = np.diff(peaks), qrs_likeness(np.nan_to_num(x), peaks, fs)
+    return float(max(np.mean(likeness > 0.9), np.mean(np.abs(np.diff(rr)) < 0.1 * rr[1:])))
 
 
 def related_leads(record: Array, found: list[Array], fs: float) -> list[list[int]]:

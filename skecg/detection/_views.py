@@ -15,7 +15,7 @@ STANDARD_FS = DELINEATOR_FS
 
 
 @dataclass(frozen=True)
-class Piece:
+class Stretch:
     """A gap-free stretch, at ``STANDARD_FS`` and in units of its local size."""
 
     start: int  # in the record's samples
@@ -33,12 +33,12 @@ def lead_without_hum(beats: Beats) -> Array:
     return replace_segments(quiet, [beats.x.astype(np.float64, copy=False)], beats.fs)
 
 
-def standard_pieces(beats: Beats) -> list[Piece]:
+def standard_pieces(beats: Beats) -> list[Stretch]:
     """The measured lead, in the same form whatever its rate and units."""
     pieces = []
     for span, (x,) in segments([beats.once(lead_without_hum)], beats.fs):
         owners = np.arange(*np.searchsorted(beats.peaks, [span.start, span.stop]))
         peaks = np.round((beats.peaks[owners] - span.start) * (STANDARD_FS / beats.human_fs)).astype(np.int64)
         standard = condition(x, beats.human_fs, STANDARD_FS)[:, 0]
-        pieces.append(Piece(span.start, owners, np.minimum(peaks, len(standard) - 1), standard))
+        pieces.append(Stretch(span.start, owners, np.minimum(peaks, len(standard) - 1), standard))
     return pieces

@@ -3,6 +3,7 @@
 import numpy as np
 
 from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._types import Array
 
 
@@ -30,6 +31,11 @@ def neighbour_likeness(x: Array, peaks: Array, fs: float) -> Array:
         best[:-lag] = np.maximum(best[:-lag], likeness)
         best[lag:] = np.maximum(best[lag:], likeness)
     return best
+
+
+def qrs_likeness(x: Array, peaks: Array, fs: float) -> Array:
+    """The same from 5 to 30 Hz, where slow noise cannot make unrelated marks look alike."""
+    return neighbour_likeness(highpass(lowpass(x, fs, 30), fs, 5), peaks, fs)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Intervals over all leads together, and the heart's axes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,20 +32,25 @@ EXCERPT_SECONDS = 60
 _BEFORE, _AFTER = 0.5, 0.8
 
 
-def clearest_start(quality: Any, length: int) -> int:
-    """Where the clearest ``length`` samples start, by the columns of a table of quality."""
-    middle = np.asarray(quality["start"])[np.argmax(running_mean(np.asarray(quality["quality"]), 6))]
-    return int(np.clip(middle - length // 2, 0, np.asarray(quality["stop"])[-1] - length))
+def is_long(length: int, fs: float) -> bool:
+    """Whether intervals are measured in an excerpt."""
+    return length > 2 * round(EXCERPT_SECONDS * fs)
+
+
+def clearest_span(quality: Mapping[str, Array], fs: float) -> tuple[int, int]:
+    """Start and stop of the clearest minute, by the columns of a table of quality."""
+    length, middle = round(EXCERPT_SECONDS * fs), quality["start"][np.argmax(running_mean(quality["quality"], 6))]
+    start = int(np.clip(middle - length // 2, 0, quality["stop"][-1] - length))
+    return start, start + length
 
 
 def _excerpt(beats: Beats) -> Beats:
     """Of a long record, its clearest minute."""
-    length = round(EXCERPT_SECONDS * beats.fs)
-    if beats.record.shape[1] <= 2 * length:
+    if not is_long(beats.record.shape[1], beats.fs):
         return beats
-    start = clearest_start(beats.jointly(window_quality), length)
-    memory = Memory((beats.memory.given or Annotations(beats.peaks)).between(start, start + length))
-    return Beats(beats.record[:, start : start + length], beats.fs, memory=memory, names=beats.names, rates=beats.rates)
+    span = clearest_span(beats.jointly(window_quality), beats.fs)
+    memory = Memory((beats.memory.given or Annotations(beats.peaks)).between(*span))
+    return Beats(beats.record[:, slice(*span)], beats.fs, memory=memory, names=beats.names, rates=beats.rates)
 
 
 def _outermost(values: Array, sign: int, fewest: float) -> float:

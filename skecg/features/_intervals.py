@@ -46,6 +46,13 @@ def beat_intervals(beats: Beats) -> dict[str, Array]:
     return dict(zip(INTERVAL_COLUMNS, columns))
 
 
+def median_intervals(beats: Beats, chosen: Array) -> dict[str, float]:
+    """Each column's median over the ``chosen`` beats, without NaN; NaN where nothing is left."""
+    table = np.array([np.append(values[chosen], np.nan) for values in beats.once(beat_intervals).values()])
+    ordered, counts, rows = np.sort(table), np.sum(~np.isnan(table), axis=1), np.arange(len(table))
+    return dict(zip(INTERVAL_COLUMNS, ((ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2).tolist()))
+
+
 class BeatIntervals(TableTransformer):
     """RR, heart rate, PR, P and QRS durations, QT, QTc, ST level and wave amplitudes for each beat.
 

@@ -10,6 +10,7 @@ from skecg.dsp._beats import neighbour_likeness
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._running import or_zero, running_mean
 from skecg.dsp._types import Array
+from skecg.features._atria import atrial_features
 from skecg.features._likeness import likeness_features, wave_facts
 from skecg.features._rr import rr_features, rr_intervals
 
@@ -44,11 +45,11 @@ def beat_features(beats: Beats) -> dict[str, Array]:
 
 
 def model_inputs(beats: Beats) -> dict[str, Array]:
-    """Those, with what the delineator saw, and what tells an artefact or a beat that is cut off."""
+    """Those, with the atria, what the delineator saw, and what tells an artefact or a beat that is cut off."""
     evidence = dict(zip(EVIDENCE, or_zero(beats.once(lead_reading).evidence).T))
     signs = {name: np.tanh(evidence[name] / _SUREST_LOGIT) for name in SIGNS}
     strays = {name: np.tanh(evidence[name] / 0.1) for name in ("stray_p", "stray_qrs")}
     before, after = np.minimum(beats.once(room_around), 0.5)
     facts = {"room_before": before, "room_after": after, "rr_unknown": 1.0 * np.isnan(beats.once(rr_intervals))}
     facts |= {"unlike_neighbours": np.log(1.02 - beats.once(beat_quality))}
-    return beats.once(beat_features) | evidence | signs | strays | facts
+    return beats.once(beat_features) | atrial_features(beats) | evidence | signs | strays | facts

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skecg._core.checks import check_choice, check_number
+from skecg._core.pieces import QUALITY_SECONDS
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
 from skecg.delineation._reading import lead_reading, slow_step
@@ -15,7 +16,7 @@ from skecg.dsp._types import Array
 from skecg.features._model_inputs import beat_quality
 from skecg.features._verdicts import chaos_spans, model_chances, overlapping, slow_chances
 
-WINDOW_SECONDS, _THRESHOLD = 5.0, 0.5
+_THRESHOLD = 0.5
 _LONGEST_PAUSE_SECONDS = 20.0
 # What is good for one of these is good for those before it.
 USES = ("nothing", "times", "classes", "waves")
@@ -96,7 +97,7 @@ def _uses(beats: Beats, edges: Array, index: Array, faulty: Array, in_chaos: Arr
     return np.sum([times, classes, waves], axis=0)
 
 
-def window_quality(beats: Beats, window: float = WINDOW_SECONDS, threshold: float = _THRESHOLD) -> dict[str, Array]:
+def window_quality(beats: Beats, window: float = QUALITY_SECONDS, threshold: float = _THRESHOLD) -> dict[str, Array]:
     """The columns of :class:`SignalQuality`."""
     x, size = beats.x, max(1, round(window * beats.fs))
     edges = np.append(np.arange(max(1, round(len(x) / size))) * size, len(x))
@@ -153,7 +154,7 @@ class SignalQuality(TableTransformer):
         self,
         *,
         fs: float,
-        window: float = WINDOW_SECONDS,
+        window: float = QUALITY_SECONDS,
         threshold: float = _THRESHOLD,
         lead: Lead = None,
         heart_rate_range: Rates = HUMAN_RATES,
@@ -187,6 +188,6 @@ class SignalQuality(TableTransformer):
         check_number("threshold", self.threshold, 0, 1, closed=True)
 
     def _table(self, beats: Beats) -> pd.DataFrame:
-        if (self.window, self.threshold) == (WINDOW_SECONDS, _THRESHOLD):
+        if (self.window, self.threshold) == (QUALITY_SECONDS, _THRESHOLD):
             return pd.DataFrame(beats.jointly(window_quality))
         return pd.DataFrame(window_quality(beats, self.window, self.threshold))

@@ -13,7 +13,7 @@ from skecg.detection._tables import Beats, TableTransformer
 from skecg.dsp._types import Array
 from skecg.features._course import record_course
 from skecg.features._hrv import HRV_COLUMNS, course_hrv
-from skecg.features._intervals import INTERVAL_COLUMNS, beat_intervals
+from skecg.features._intervals import INTERVAL_COLUMNS, beat_intervals, median_intervals
 from skecg.features._quality import window_quality
 from skecg.features._verdicts import model_chances
 
@@ -28,20 +28,13 @@ _OF_A_LEAD = (
 _OF_THE_HEART = tuple(name for name in _COLUMNS if name not in _OF_A_LEAD)
 
 
-def known_medians(table: Array) -> Array:
-    """Each row's median without NaN, and NaN where nothing is left."""
-    ordered, counts = np.sort(np.column_stack([table, np.full(len(table), np.nan)])), np.sum(~np.isnan(table), axis=1)
-    rows = np.arange(len(table))
-    return (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
-
-
 def _mean(values: Array) -> float:
     return float(values.sum() / len(values)) if len(values) else np.nan
 
 
 def _of_a_lead(beats: Beats, normal: Array) -> dict[str, float]:
     measured, quality = beats.once(beat_intervals), beats.jointly(window_quality)
-    return dict(zip(measured, known_medians(np.array(list(measured.values()))[:, normal]).tolist())) | {
+    return median_intervals(beats, normal) | {
         "p_share": _mean(~np.isnan(measured["pr_ms"])),
         "quality": _mean(quality["quality"]),
         "usable_share": _mean(quality["usable"]),

@@ -6,10 +6,9 @@ from skecg._models.classifier import KINDS, STATES
 from skecg.detection._tables import Beats
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
-from skecg.features._intervals import beat_intervals
+from skecg.features._intervals import beat_intervals, median_intervals
 from skecg.features._labels import beat_labels, trusted_intervals
 from skecg.features._model_inputs import model_inputs
-from skecg.features._record import known_medians
 from skecg.features._rr import rr_intervals, shifted
 from skecg.features._verdicts import model_chances, slow_chances
 
@@ -65,7 +64,7 @@ def _verdicts(beats: Beats) -> dict[str, float]:
 
 def _waves(beats: Beats) -> dict[str, float]:
     measured, normal = beats.once(beat_intervals), beats.jointly(beat_labels) == "N"
-    medians = dict(zip(measured, known_medians(np.array(list(measured.values()))[:, normal])))
+    medians = median_intervals(beats, normal)
     row = {name: usual if np.isnan(medians[name]) else medians[name] for name, usual in _USUAL_MS.items()}
     height = np.nansum(np.abs([medians["r_amplitude"], medians["s_amplitude"]])) * np.sign(medians["r_amplitude"])
     row |= {name: np.tanh(np.nan_to_num(medians[name] / (height or np.nan))) for name in _HEIGHTS}

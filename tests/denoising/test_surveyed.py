@@ -8,7 +8,7 @@ from scipy.signal import argrelmax, argrelmin, butter, sosfiltfilt
 from benchmarks import protocol, surveyed
 from skecg import Record
 from skecg.datasets import add_noise, make_noise, simulate_ecg
-from skecg.denoising import EMDDenoiser, GuidedFilter, ICADenoiser, RecurrentFilter
+from skecg.denoising import EMDDenoiser, GuidedFilter, ICADenoiser, KalmanDenoiser, RecurrentFilter
 from skecg.dsp import sift
 from skecg.dsp._beat_filters import recurrent_change
 from skecg.metrics import snr, snr_gain
@@ -100,7 +100,7 @@ def test_ica_drops_a_noisy_electrode_and_needs_several_leads(rng):
     ("name", "kind", "least"),
     [
         ("GuidedFilter", "em", 6.5),
-        ("GuidedFilter", protocol.HAND_HELD, 5.5),
+        ("GuidedFilter", protocol.HAND_HELD, 6),
         ("RecurrentFilter", "em", 5),
         ("EMDDenoiser", "white", 5),
     ],
@@ -112,3 +112,14 @@ def test_gains_on_ds2_and_on_ventricular_beats(real_data, name, kind, least):
 
 def test_ica_beats_the_high_pass_on_twelve_real_leads(real_data):
     assert surveyed.one_electrode_gain("ICADenoiser") >= surveyed.one_electrode_gain(None) + 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cls", [GuidedFilter, RecurrentFilter, KalmanDenoiser])
+def test_a_mouse_is_cleaned_as_a_person_is_at_its_pace(cls):
+    noisy, rates = (
+        add_noise(simulate_ecg(20, fs=FS, random_state=0).signal[0], "white", 6, fs=FS, random_state=0),
+        (275, 1000),
+    )
+    mouse = cls(fs=5 * FS, heart_rate_range=rates).fit_transform(noisy)
+    np.testing.assert_allclose(mouse, cls(fs=FS).fit_transform(noisy), atol=1e-6)

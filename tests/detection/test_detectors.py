@@ -157,7 +157,7 @@ def test_beats_of_one_shape_are_marked_at_one_point(cls, second, rng):
 def test_beats_in_hand_held_noise(real_data):
     clean, beats = protocol.strips(DS2, (6,))
     noisy = protocol.with_noise(clean, protocol.HAND_HELD, "test", (-3,))
-    assert NeuralDetector(fs=360).score(noisy, beats) > 0.94
+    assert NeuralDetector(fs=360).score(noisy, beats) > 0.95
 
 
 def test_fixed_threshold_and_db5_options():

@@ -1,0 +1,82 @@
+"""What tells fibrillation from flutter, and either from many premature beats, over the seconds around each beat."""
+
+import numpy as np
+
+from skecg.detection._tables import Beats
+from skecg.detection._views import STANDARD_FS, standard_pieces
+from skecg.dsp._beats import beat_windows
+from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._running import running_quantile
+from skecg.dsp._types import Array
+from skecg.features._rr import log_intervals
+
+# Atrial waves are looked for in every fifth sample, 20 ms apart. In those steps: what belongs to a beat, its QRS
+# complex, its P wave, the cycles of flutter, and how far around a beat they are measured.
+_STEP = 5
+_BEFORE, _AFTER, _QRS, _P = 15, 25, slice(11, 21), slice(1, 12)
+_CYCLES, _REACH = np.arange(8, 19), 250
+# Beats on either side.
+_NEAR, _FAR = 6, 16
+_COLUMNS = ("p_coherence", "p_coherence_far", "waves_size", "waves_recur", "waves_recur_twice", "waves_cycle")
+
+
+def _sums(values: Array, centres: Array, half: int) -> Array:
+    """Of the rows within ``half`` of each of ``centres``."""
+    totals = np.concatenate([0 * values[:1], np.cumsum(values, axis=0)])
+    return totals.take(centres + half + 1, axis=0, mode="clip") - totals.take(centres - half, axis=0, mode="clip")
+
+
+def _coherence(rows: Array, half: int) -> Array:
+    """The mean correlation of each two rows nearby: a P wave too faint to be seen in one beat shows here."""
+    rows, beats = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9), np.arange(len(rows))
+    count = _sums(np.ones(len(rows)), beats, half)
+    return (np.sum(_sums(rows, beats, half) ** 2, axis=1) - count) / np.maximum(1, count * (count - 1))
+
+
+def _of_a_piece(x: Array, peaks: Array) -> list[Array]:
+    y = highpass(lowpass(x, STANDARD_FS, 14), STANDARD_FS, 2.5)
+    windows, beats = beat_windows(y, peaks, _STEP * _BEFORE, _STEP * _AFTER, _STEP), np.arange(len(peaks))
+    p_waves = np.diff(beat_windows(lowpass(x, STANDARD_FS, 20), peaks, _STEP * _BEFORE, -_STEP * 3, _STEP))
+    # The usual ST segment and T wave are taken away, and the QRS complexes left out.
+    usual = _sums(windows, beats, _FAR) / _sums(np.ones((len(peaks), 1)), beats, _FAR)
+    rest, at = np.pad(y[::_STEP], _AFTER + _BEFORE), (peaks + _STEP // 2) // _STEP + _AFTER + _BEFORE
+    places, shown = at[:, None] + np.arange(-_BEFORE, _AFTER), np.pad(np.ones(len(y[::_STEP])), _AFTER + _BEFORE)
+    rest[places[:, _QRS.stop :]] -= usual[:, _QRS.stop :]
+    shown[places[:, _QRS]] = 0
+    # Only its sign counts much, so that an artefact or an ectopic beat weighs no more than a wave.
+    size = _sums(np.abs(rest) * shown, at, _REACH) / (_sums(shown, at, _REACH) + 1) + 1e-4
+    rest = np.tanh(rest / np.interp(np.arange(len(rest)), at, 2 * size)) * shown
+    lags = np.concatenate([[0], _CYCLES, 2 * _CYCLES])
+    later = np.lib.stride_tricks.sliding_window_view(np.pad([rest, shown], ((0, 0), (0, lags[-1]))), len(rest), axis=1)
+    edges = np.arange(0, len(rest), 25)
+    products, counts = (
+        _sums(np.add.reduceat(rows[lags] * rows[0], edges, axis=1).T, at // 25, _REACH // 25) for rows in later
+    )
+    recurs = products / (counts + 20)
+    once, twice = np.split(recurs[:, 1:] / (recurs[:, :1] + 1e-3), 2, axis=1)
+    best = (once + twice).argmax(axis=1)
+    coherences = [_coherence(p_waves, half) for half in (_NEAR, _FAR)]
+    return [*coherences, np.log(size + 0.003), once[beats, best], twice[beats, best], _CYCLES[best] / 10]
+
+
+def _recurrence(rr: Array) -> dict[str, Array]:
+    """How near the other intervals are. Premature beats and flutter repeat theirs, and fibrillation does not."""
+    padded = np.concatenate([np.full(_FAR, np.inf), rr, np.full(_FAR + 1, np.inf)])
+    apart = np.abs(np.lib.stride_tricks.sliding_window_view(padded, 2 * _FAR + 1)[: len(rr)] - rr[:, None])
+    apart[:, _FAR] = np.inf
+    pairs = np.maximum(apart, np.vstack([apart[:1], apart[:-1]]))
+    table = {
+        "rr_alike_share": np.sum(1 / (1 + (apart / 0.025) ** 2), axis=1) / np.maximum(1, np.sum(apart < 9, axis=1))
+    }
+    table["rr_pair_recurs"] = np.log(np.minimum(pairs.min(axis=1), 0.5) + 0.005)
+    return table | {f"{name}_around": running_quantile(values, _FAR // 2) for name, values in table.items()}
+
+
+def atrial_features(beats: Beats) -> dict[str, Array]:
+    """Free of NaN, and of the signal's units and polarity."""
+    columns = np.zeros((len(_COLUMNS), len(beats.peaks)))
+    for piece in beats.once(standard_pieces):
+        if len(piece.peaks):
+            columns[:, piece.owners] = _of_a_piece(piece.x, piece.peaks)
+    rr = beats.once(log_intervals)
+    return dict(zip(_COLUMNS, columns)) | _recurrence(rr)
