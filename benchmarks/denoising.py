@@ -1,5 +1,9 @@
-"""All denoisers on DS2, as they come and tuned on DS1, beside the peers: ``python -m benchmarks.denoising``."""
+"""All denoisers on DS2, as they come and tuned on DS1, beside the peers: ``python -m benchmarks.denoising [NAME ...]``.
 
+With names, only those rows are measured anew.
+"""
+
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,7 +14,7 @@ from scipy import signal
 from sklearn.base import clone
 
 import skecg
-from benchmarks.pages import DOCS, publish
+from benchmarks.pages import DOCS, publish, published
 from benchmarks.protocol import (
     ALL_KINDS,
     FS,
@@ -123,16 +127,19 @@ def main() -> None:
     functions = functions_table()
     publish("choosing", "default", functions)
     draw_example()
-    names, train, test = estimators(), training_strips(), held_out_strips()[0]
+    names = {name: estimators()[name] for name in sys.argv[1:] or estimators()}
+    train, test = training_strips(), held_out_strips()[0]
     results = Parallel(n_jobs=-1, verbose=1)(
         delayed(gains)(e, kind, train, test) for e in names.values() for kind in ALL_KINDS
     )
     plain, tuned = (
-        with_mean(pd.DataFrame(part.reshape(len(names), -1), list(names), list(ALL_KINDS)))
+        with_mean(pd.DataFrame(part.reshape(len(names), -1), list(names), list(ALL_KINDS))).map("{:z.1f}".format)
         for part in np.array(results).T
     )
-    for name, table in (("plain", plain), ("tuned", tuned)):
-        publish("choosing", name, table.sort_values("mean", ascending=False))
+    earlier = published("choosing", "estimators") if sys.argv[1:] else {}
+    cells = pd.DataFrame(earlier | (plain + "/" + tuned).to_dict("index")).T
+    plain, tuned = (cells.map(lambda cell, side=side: float(cell.split("/")[side])) for side in (0, 1))
+    publish("choosing", "estimators", cells.loc[tuned["mean"].sort_values(ascending=False, kind="stable").index])
     draw_comparison(plain, tuned, functions.iloc[1:])
 
 

@@ -21,13 +21,28 @@ def markdown(table: pd.DataFrame, digits: int) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
+def _place(page: str, name: str) -> tuple[Path, re.Match[str]]:
+    path = DOCS / f"{page}.md"
+    found = list(
+        re.finditer(rf"<!-- table: {name} -->\n(.*?)<!-- end -->", path.read_text(encoding="utf-8"), re.DOTALL)
+    )
+    if len(found) != 1:
+        raise ValueError(f"{path} must have exactly one place for the table {name!r}.")
+    return path, found[0]
+
+
 def publish(page: str, name: str, table: pd.DataFrame, digits: int = 1) -> None:
     """Print the table, and put it in its place in ``docs/<page>.md``."""
-    text, path = markdown(table, digits), DOCS / f"{page}.md"
+    text = markdown(table, digits)
     print(f"{name}\n{text}\n", flush=True)
-    pattern = re.compile(rf"(<!-- table: {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    content, count = pattern.subn(lambda match: f"{match[1]}\n{text}\n\n{match[2]}", path.read_text(encoding="utf-8"))
-    if count != 1:
-        raise ValueError(f"{path} must have exactly one place for the table {name!r}.")
+    path, place = _place(page, name)
     with staged(path) as partial:
-        partial.write_text(content, encoding="utf-8")
+        partial.write_text(
+            f"{place.string[: place.start(1)]}\n{text}\n\n{place.string[place.end(1) :]}", encoding="utf-8"
+        )
+
+
+def published(page: str, name: str) -> dict[str, dict[str, str]]:
+    """The rows that stand there now, for a slow benchmark that measures only some anew."""
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in _place(page, name)[1][1].strip().splitlines()]
+    return {row[0]: dict(zip(rows[0][1:], row[1:])) for row in rows[2:]}

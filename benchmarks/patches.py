@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 import skecg
 from benchmarks import protocol
-from benchmarks.pages import markdown
+from benchmarks.pages import publish, published
 from skecg._core.pieces import OnDemand, with_signal
 
 FS, DAYS = 250, (1, 10)
@@ -28,13 +27,13 @@ def write_patch(path: Path, days: int) -> None:
 
 
 def measure(command: str, path: Path) -> tuple[float, float]:
-    """Minutes and peak megabytes of a whole process."""
-    started, arguments = time.perf_counter(), [command, path.name, "-o", "out", "--overwrite", *COMMANDS[command]]
+    """Minutes of processor time, which other work on the machine changes least, and peak megabytes of a process."""
+    arguments = [command, path.name, "-o", "out", "--overwrite", *COMMANDS[command]]
     process = subprocess.Popen([sys.executable, "-m", "skecg", *arguments], cwd=path.parent)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"skecg {command} failed.")
-    return (time.perf_counter() - started) / 60, usage.ru_maxrss / 1024
+    return (usage.ru_utime + usage.ru_stime) / 60, usage.ru_maxrss // 1024
 
 
 def main() -> None:
@@ -45,8 +44,9 @@ def main() -> None:
             for name, row in rows.items():
                 row[f"{days} d, minutes"], row[f"{days} d, peak MB"] = measure(name.split()[1], path)
                 print(name, row, flush=True)
-    table = pd.DataFrame(rows).T
-    print(markdown(table.assign(**{"times as long": table.iloc[:, 2] / table.iloc[:, 0]}), 1))
+    for row in rows.values():
+        row["times as long"] = row[f"{DAYS[1]} d, minutes"] / row[f"{DAYS[0]} d, minutes"]
+    publish("speed", "patches", pd.DataFrame(published("speed", "patches") | rows, dtype=object).T)
 
 
 if __name__ == "__main__":

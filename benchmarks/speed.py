@@ -19,6 +19,7 @@ from skecg import denoising, detection
 from skecg._models.denoiser import REFINER_INPUTS
 from skecg._models.network import load_network
 from skecg.dsp import _fir, _iir, _non_local, _resample, sift
+from skecg.dsp._convolution import TILE_CHANNELS, Step
 from skecg.recipes import guided
 from skecg.tuning import tune
 
@@ -58,7 +59,7 @@ def races(x: np.ndarray, export: Path) -> pd.DataFrame:
         limit = 1.4826 * np.median(np.abs(bands[-1])) * np.sqrt(2 * np.log(len(x)))
         return pywt.iswt(bands[:1] + [pywt.threshold(band, limit) for band in bands[1:]], "sym4")
 
-    strips, short = x.reshape(180, -1), x[: 300 * FS]
+    strips, short, batch = x.reshape(180, -1), x[: 300 * FS], x[: 600 * FS].reshape(20, -1)
     noisy = skecg.datasets.add_noise(short, fs=FS, random_state=0)
     history, sos = padasip.input_from_history(noisy, 11), signal.butter(4, [0.5, 40], "bandpass", fs=FS, output="sos")
     jobs = {
@@ -104,10 +105,10 @@ def races(x: np.ndarray, export: Path) -> pd.DataFrame:
             lambda: skecg.analyze(short, FS).cleaned,
             lambda: nk.ecg_process(short, FS),
         ),
-        "RecordFeatures, 10 strips of 30 s": (
+        "RecordFeatures, 20 strips of 30 s": (
             "NeuroKit2 ecg_process",
-            lambda: skecg.features.RecordFeatures(fs=FS).transform(short.reshape(10, -1)),
-            lambda: [nk.ecg_process(strip, FS) for strip in short.reshape(10, -1)],
+            lambda: skecg.features.RecordFeatures(fs=FS).transform(batch),
+            lambda: [nk.ecg_process(strip, FS) for strip in batch],
         ),
         "Reading a CSV, 30 min": ("pandas", lambda: skecg.read(export), lambda: pd.read_csv(export)),
     }
@@ -127,15 +128,9 @@ def kernels(x: np.ndarray) -> pd.DataFrame:
     (copy_time,) = best_times(lambda: np.copyto(target, block), rounds=50)
     double, float32, memory = 768**3 / double_time, 768**3 / single_time, 2 * block.nbytes / copy_time
     network, inputs = load_network("refiner"), np.ones((len(part), len(REFINER_INPUTS)), np.float32)
-    strides = {"stem": 4, "head": 4, "middle.0": 128, "middle.1": 128}
-    work = sum(
-        layer.weights.size
-        / (
-            strides.get(name.rsplit(".", 1)[0])
-            or (4 << int(name.split(".")[1])) * (1 + name.startswith(("up", "down")))
-        )
-        for name, layer in network._layers.items()
-    )
+    # What a plain convolution would multiply; Winograd's method does half as many where it applies.
+    steps = [Step(*row) for row in network._plan]
+    work = sum(s.rows * s.groups * TILE_CHANNELS * s.depth * (3 if s.sets > 1 else 1) for s in steps) / network.grid
     sos, adaptive = _iir.butterworth(8, 0.5, FS, highpass=True), denoising.AdaptiveFilter(fs=FS, n_taps=11)
     # Job, multiply-adds and bytes for each sample, and the arithmetic limit.
     jobs = {

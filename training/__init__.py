@@ -1,4 +1,28 @@
-"""Commands that rebuild the shipped models; see docs/models.md."""
+"""Rebuilds the shipped models, whose cards are in docs/models.md.
+
+Install the ``training`` extra, set ``SKECG_DATA``, and run ``python -m training.<name>`` from the repository's root, in
+this order. Those that train a U-Net resume from ``training/checkpoints/``; empty that folder to start afresh. A rebuilt
+model matches the shipped one in quality, not bit for bit.
+
+==========  ===================================================  ===================
+Name        Writes                                               Minutes on one core
+==========  ===================================================  ===================
+scout       A first, quick detector, among the checkpoints       8
+harvest     Model-labelled beats and real noise, likewise        3
+detector    ``detector.npz``                                     85
+referee     ``referee.npz``                                      1
+pilot       ``pilot.npz``                                        32
+refiner     ``refiner.npz``                                      150
+combiner    ``combiner.npz``                                     12
+delineator  ``delineator.npz``                                   115
+sequences   Sequences of beats, among the checkpoints            12
+classifier  ``classifier0.npz`` and the other members            15
+strips      ``rhythm.npz``                                       4
+==========  ===================================================  ===================
+
+Some patients of each database are set aside for validation; ``sources`` names them. Each network's file holds a probe
+and PyTorch's output for it, which the tests compare with the package's own.
+"""
 
 import os
 

@@ -1,4 +1,7 @@
-"""Train the beat classifier on the sequences: ``python -m training.classifier [--validate]``."""
+"""Train the beat classifier on the sequences: ``python -m training.classifier [--validate]``.
+
+Its design is chosen with ``--validate``; the shipped weights then learn from the set-aside patients too.
+"""
 
 import argparse
 import pickle

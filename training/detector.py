@@ -126,6 +126,8 @@ def build() -> UNet:
 
 
 if __name__ == "__main__":
+    # The second stage adds the unreadable strips. That teaches it to drop the lesser of two rhythms, so a third adds
+    # ventricular beats that dwarf the normal ones. All of that one's change would make blips in a pause into beats.
     harsh, uneven = partial(draw, harsh=True), partial(draw, harsh=True, uneven=True)
     stages = [Stage(draw, 40_000), Stage(harsh, 10_000), Stage(uneven, 2000, pace=0.2, kept=0.5)]
     train("detector", build, stages, loss, length=2048, batch=16, reuse=2)

@@ -1,4 +1,8 @@
-"""Noise to train on: recorded alone, harvested from real ECGs, and synthetic."""
+"""Noise to train on: recorded alone, harvested from real ECGs, and synthetic.
+
+Harvested noise has its median beat subtracted, so that no network learns to pass over small beats. Later stages add
+unreadable hand-held strips whole, where their own ECG is faint.
+"""
 
 from functools import cache
 

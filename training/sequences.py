@@ -131,10 +131,10 @@ def _holter(material: Material) -> Strip:
 
 def _diagnosed(material: Material) -> Strip:
     rng, strip = material.rng, _varied(material, {"challenge-2017": 0.4, "ecg-arrhythmia": 0.5, "ludb": 0.1}, 30)
-    if rng.random() < 0.85 or not is_steady_sinus(strip) or len(strip.marks.unmarked):
+    if rng.random() < 0.78 or not is_steady_sinus(strip) or len(strip.marks.unmarked):
         return strip
     named = Strip(strip.x, replace(strip.marks, symbols=np.full(len(strip.marks.beats), "N")))
-    kind = rng.choice(["fibrillating", "junctional", "uneven"])
+    kind = rng.choice(["fibrillating", "junctional", "uneven"], p=[0.56, 0.22, 0.22])
     if kind == "uneven":
         strip = uneven(strip, rng)
         return Strip(strip.x, replace(strip.marks, rhythms=throughout("sinus")))
@@ -150,9 +150,9 @@ def _spliced(material: Material) -> Strip:
 
 
 _DRAWN: dict[str, tuple[Callable[[Material], Strip], int]] = {
-    "holter": (_holter, 2600),
-    "diagnosed": (_diagnosed, 3000),
-    "spliced": (_spliced, 2200),
+    "holter": (_holter, 3400),
+    "diagnosed": (_diagnosed, 4500),
+    "spliced": (_spliced, 2800),
     "malignant": (lambda material: _varied(material, {"vfdb": 1}, 40), 150),
 }
 _KINDS = (*_DRAWN, *_HOLTERS, "challenge-2017", "ecg-arrhythmia")

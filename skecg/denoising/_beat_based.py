@@ -22,8 +22,6 @@ _BANDS = ((1.5, 0.5), (4.0, 0.3), (9.0, 0.2), (20.0, 0.12), (np.inf, 0.08))
 _NOISE_SECONDS, _NO_SAY = 2.5, 0.02
 # Even where a band of the guide is silent, beats vary as if it had this share of their power.
 _LEAST_VARYING = 0.04
-# A beat like no other may hold what it shows, and so many times a band's usual power.
-_LONE_POWER = 3.0
 # Under Wiener's exponent of 1 where a beat has its like, since how far it varies is a rough guess.
 _FIRMNESS = 0.7
 _BLOCK_SECONDS = 1200
@@ -190,7 +188,8 @@ class GuidedFilter(_BeatDenoiser):
             # Noise is measured where the guide is sure and quiet. With no such place near, nothing counts as noise.
             say = (1 - lone) * np.sqrt(least / power)
             noise = self._power(difference * say, _NOISE_SECONDS) / (self._power(say, _NOISE_SECONDS) + _NO_SAY)
-            ectopic = _LONE_POWER * (self._power(band, 20) + least) + self._power(difference, seconds)
+            # A beat like no other may hold all that it shows, and the band's usual power besides.
+            ectopic = self._power(difference, seconds) + self._power(band, 20) + least
             allowed = self.variation**2 * power + lone**2 * ectopic
             out += difference / (1 + (noise / allowed) ** (1 - (1 - _FIRMNESS) * (1 - lone)))
         return out

@@ -75,6 +75,38 @@ def read(
         If the file is ambiguous, truncated or corrupt. The message names the argument that settles it, if one does.
     ImportError
         If the format needs the extra ``formats``, and it is not installed.
+
+    Notes
+    -----
+    **Channels.** One is ECG if its name has ECG or EKG in it, or is nothing but a lead's name, such as II, V, MCL, D3,
+    ML2 or vx; never if its name or unit says something else, as Leg II, ABP, ECG HR, a site on the scalp or mmHg do.
+    Other voltage channels are left out beside named leads, and taken for ECG where there are none, with a warning; in
+    an EEG file nothing is guessed. In a cart's or Holter's format, and in skecg's own ``.npz``, every channel is ECG
+    that is not plainly something else. Slower channels are resampled to the fastest. Among named arrays the rate is
+    the one that names the ECG (``fs_ecg``, ``ECG.fs``), or else a plain ``fs`` that cannot be another signal's.
+
+    **Carts.** MUSE's four missing limb leads follow from I and II. Philips XML is version 1.03 or 1.04, and needs the
+    extra only if compressed. Of HL7 aECG the first rhythm series is read, and a lead is NaN outside its own time. XML
+    expands no entities and fetches nothing.
+
+    **Text.** The first 3,000 lines settle the layout. The encoding is told by a byte-order mark or UTF-16's zero bytes,
+    or else is UTF-8 with other bytes as Windows-1252. The separator is a tab, semicolon, bar, comma or white space, or
+    named in a ``sep=`` line. ``1,234`` alone does not settle the decimal mark. Names and units come from a header row,
+    a unit row, forms such as ``ECG (mV)``, ``ecg_uV`` and ``Unit,µV``, each cell, or a JSON device description.
+    BIOPAC's and LabChart's headers are understood; LabChart's comments become events, and its ``Range=`` gives no unit.
+    One cell may hold a packet or a whole recording. Text between the samples, a short row, or an end inside a number is
+    an error that names the line; a cut at a line's end, or in a number of no fixed width, cannot be seen.
+
+    **Time.** The rate comes from a header line or a straight-line fit over all timestamps, so steps of 7 and 8 ms give
+    128 Hz. Stamps without a unit are read in whichever of s, ms, µs and ns gives 20 to 10,000 Hz; steps of exactly 1
+    may be sample numbers, and need ``fs``. An ``fs`` over 2% from the file's is an error. Skipped stamps become NaN,
+    unless the drop is no larger than the jitter.
+
+    **Limits.** A record may have 16 billion samples of 8 bytes in 1,024 channels, at 0.01 Hz to 1 MHz. Refused before
+    memory is asked for are: a claim of more than that, than the file holds or than the machine has; a jump of over 30
+    days; gaps, repeats or compression that give over 20 million samples and 20 times what is stored; and packing that
+    gives over 50 MB and 100 times the file's size. A flaw in a field that is unused or can be recovered, such as a
+    date, a checksum or a stale count, gives at most a warning.
     """
     check_choice("decimal", decimal, (None, ".", ","))
     if separator is not None and len(separator) != 1:

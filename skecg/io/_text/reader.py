@@ -116,7 +116,7 @@ def _start(layout: Layout, times: list[int]) -> datetime | None:
 
 
 def read_text(path: Path, options: Options) -> Record:
-    """See docs/files.md for what is found, and how."""
+    """The notes of :func:`skecg.read` say what is found, and how."""
     with open_text(path, options) as file:
         return read_lines(file, options)
 
