@@ -27,7 +27,8 @@ def _two_sections(code: Code, taps: Any, state: Any, y: Any, at: Any, step: Any,
         u = code.load(*place)
         for section in (0, 1):
             (b0, b1, b2, a1, a2), (z0, z1) = factors[5 * section :][:5], held[2 * section :][:2]
-            following += [plus(plus(z1, u, b1), z0, a1), plus(code.times(u, b2), z0, a2)]
+            # Fused as in the kernel for one row, so that a batch gives the same to the last bit.
+            following += [plus(plus(z1, u, b1), z0, a1), plus(code.builder.fmul(z0, a2), u, b2)]
             u = plus(z0, u, b0)
         code.store(u, *place)
         return following
