@@ -18,8 +18,8 @@ from skecg.dsp._types import Array
 _BLOCK_SECONDS = 960
 # Blocks start on a whole second, for the running scale, and on a whole cell of the networks.
 _GRID = math.lcm(int(MODEL_FS), 128)
-# Samples of all leads together that are combined at once.
-_COMBINED_SAMPLES = 1 << 20
+# Samples of all leads together that are combined at once; each takes some 300 bytes, in every thread.
+_COMBINED_SAMPLES = 1 << 18
 # A mark in no steady rhythm, that correlates less than the first with all its neighbours, counts as the second.
 _ALIKE, _UNLIKE_COUNTS = 0.93, 0.45
 _SPARED = 0.7
@@ -106,7 +106,8 @@ def lead_noise(x: Array, fs: float, peaks: Array) -> Array:
 
 def _in_lead_blocks(compute: Callable[[int, int], Array], shape: tuple[int, ...], fs: float) -> Array:
     out, margin = np.empty(shape), round(combiner.WINDOW_SECONDS * fs)
-    fill_in_blocks(out.T, lambda *span: compute(*span).T, block=_COMBINED_SAMPLES // shape[0], margin=margin)
+    block = max(_COMBINED_SAMPLES // shape[0], 8 * margin)
+    fill_in_blocks(out.T, lambda *span: compute(*span).T, block=block, margin=margin)
     return out
 
 

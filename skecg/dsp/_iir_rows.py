@@ -18,17 +18,17 @@ _CHUNK = 256
 def _two_sections(code: Code, taps: Any, state: Any, y: Any, at: Any, step: Any, count: Any) -> None:
     """Run two sections, in place, over ``count`` vectors of ``y`` from ``at`` in steps of ``step``.
 
-    ``taps`` holds b0, b1 - a1 b0, b2 - a2 b0, -a1 and -a2 of each, and ``state`` two vectors for each.
+    ``taps`` holds b0, b1 - a1 b0, b2 - a2 b0, a1 and a2 of each, and ``state`` two vectors for each.
     """
-    factors, plus = [code.spread(taps, index) for index in range(10)], code.plus
+    factors, plus, minus = [code.spread(taps, index) for index in range(10)], code.plus, code.minus
 
     def advance(i: Any, held: list[Any]) -> list[Any]:
         place, following = (y, 0, LANES, code.index(at, step, i)), []
         u = code.load(*place)
         for section in (0, 1):
             (b0, b1, b2, a1, a2), (z0, z1) = factors[5 * section :][:5], held[2 * section :][:2]
-            # Fused as in the kernel for one row, so that a batch gives the same to the last bit.
-            following += [plus(plus(z1, u, b1), z0, a1), plus(code.builder.fmul(z0, a2), u, b2)]
+            # Written as in the kernel for one row, so that a batch gives the same to the last bit.
+            following += [minus(plus(z1, b1, u), a1, z0), minus(code.times(b2, u), a2, z0)]
             u = plus(z0, u, b0)
         code.store(u, *place)
         return following
@@ -73,7 +73,7 @@ def sos_filter_rows(sos: Array, rows: Array, *, zero_phase: bool = True) -> Arra
     pad = min(rows.shape[1] - 1, settling_samples(sos)) if zero_phase else 0
     sos = in_pairs(sos)
     b0, b1, b2, _, a1, a2 = sos.T
-    taps = np.column_stack([b0, b1 - a1 * b0, b2 - a2 * b0, -a1, -a2]).reshape(-1, 10)
+    taps = np.column_stack([b0, b1 - a1 * b0, b2 - a2 * b0, a1, a2]).reshape(-1, 10)
     y, state, out = np.empty((rows.shape[1] + 2 * pad, LANES)), np.empty((2 * len(sos), LANES)), np.empty(rows.shape)
     _filter_rows(taps, settled_state(sos).ravel(), rows, pad, 1 + zero_phase, y, state, out)
     return out

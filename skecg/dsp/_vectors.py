@@ -38,10 +38,18 @@ class Code:
     def constant(self, value: float) -> Any:
         return self._vector(float(value))
 
+    def times(self, first: Any, second: Any) -> Any:
+        return self.builder.fmul(
+            first, self.constant(second) if isinstance(second, int) else second, flags=["contract"]
+        )
+
     def plus(self, first: Any, second: Any, times: Any = 1) -> Any:
         """``first + second * times``, fused."""
-        times = self.constant(times) if isinstance(times, int) else times
-        return self.builder.fadd(first, self.builder.fmul(second, times, flags=["contract"]), flags=["contract"])
+        return self.builder.fadd(self.times(second, times), first, flags=["contract"])
+
+    def minus(self, first: Any, second: Any, times: Any) -> Any:
+        """``first - second * times``, fused."""
+        return self.builder.fsub(first, self.times(second, times), flags=["contract"])
 
     def choose(self, flag: Any, yes: Any, no: Any) -> Any:
         """``yes`` unless the integer ``flag`` is zero."""
