@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import f1_score
 from sklearn.model_selection import GroupKFold
 from sklearn.neural_network import MLPClassifier
 
 from skecg._models.network import WEIGHTS_FOLDER
-from skecg._models.rhythm import RHYTHMS, run_perceptrons, standardised
+from skecg._models.rhythm import RHYTHMS, TREE_DEPTH, run_model, standardised, tree_logits
 from skecg.datasets import load_rhythm_set
 from skecg.detection._tables import Beats
 from skecg.dsp._types import Array
@@ -45,6 +46,29 @@ def examples() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _trees(features: Array, labels: pd.Series, weights: pd.Series) -> dict[str, Array]:
+    """Boosted trees as plain arrays, checked against scikit-learn, whose layout of them is private."""
+    options = {"max_depth": TREE_DEPTH, "max_features": 0.15, "l2_regularization": 5, "max_bins": 63}
+    forest = HistGradientBoostingClassifier(
+        learning_rate=0.03, max_iter=300, early_stopping=False, random_state=0, **options
+    ).fit(features, labels, sample_weight=weights)
+    trees = [tree.nodes for one_round in forest._predictors for tree in one_round]
+    sizes, nodes = np.array([len(tree) for tree in trees]), np.concatenate(trees)
+    roots = np.cumsum(sizes) - sizes
+    children = np.column_stack([nodes["left"], nodes["right"]]) + np.repeat(roots, sizes)[:, None]
+    arrays = {
+        "prior": forest._baseline_prediction[0],
+        "roots": roots.reshape(-1, len(RHYTHMS)),
+        "children": np.where(nodes["is_leaf"][:, None], np.arange(len(nodes))[:, None], children),
+        **{
+            name: nodes[own]
+            for name, own in (("feature", "feature_idx"), ("threshold", "num_threshold"), ("value", "value"))
+        },
+    }
+    np.testing.assert_allclose(tree_logits(features[:500], arrays), forest.decision_function(features[:500]), atol=1e-9)
+    return arrays
+
+
 def fit(table: pd.DataFrame, members: int = _MEMBERS, alpha: float = 1.0, epochs: int = 40) -> dict[str, Array]:
     features = table.drop(columns=_FACTS)
     model = {"columns": features.columns.to_numpy(str), "mean": features.mean().to_numpy()}
@@ -60,14 +84,14 @@ def fit(table: pd.DataFrame, members: int = _MEMBERS, alpha: float = 1.0, epochs
     for layer, name in enumerate(("hidden", "output")):
         model[name] = np.array([net.coefs_[layer] for net in nets], dtype=np.float32)
         model[f"{name}_bias"] = np.array([net.intercepts_[layer][None] for net in nets], dtype=np.float32)
-    return model
+    return model | _trees(features.to_numpy(), table.label, weights)
 
 
 def cross_validate(table: pd.DataFrame, **options: float) -> None:
     """The beat models have seen all but the strips that are set aside, so only their figure is free of that."""
     said = pd.Series("", table.index, dtype=object)
     for kept, held in GroupKFold(4).split(table, groups=table.record):
-        chances = run_perceptrons(table.iloc[held].drop(columns=_FACTS).to_numpy(), fit(table.iloc[kept], **options))
+        chances = run_model(table.iloc[held].drop(columns=_FACTS).to_numpy(), fit(table.iloc[kept], **options))
         said.iloc[held] = np.array(RHYTHMS)[chances.argmax(axis=1)]
     for key, part in table[table.kind != "buried"].groupby(["kind", "set_aside"]):
         scores = 100 * f1_score(part.label, said[part.index], labels=list(_PREVALENCE), average=None)

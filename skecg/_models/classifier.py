@@ -13,7 +13,7 @@ from skecg.dsp._types import Array
 KINDS = ("N", "S", "V", "F", "paced", "artefact")
 # And each of these may hold: atrial fibrillation or flutter; if so, flutter; a beat was missed since the last.
 STATES = ("atrial", "flutter", "missed")
-MEMBERS = 2
+MEMBERS = 3
 _FARTHEST = 6
 
 

@@ -1,4 +1,4 @@
-"""The perceptrons that give a strip its rhythm, from a row of named features."""
+"""The perceptrons and boosted trees that give a strip its rhythm, from a row of named features."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -9,7 +9,10 @@ from skecg._models.network import load_arrays
 from skecg.dsp._types import Array
 
 RHYTHMS = ("atrial_fibrillation", "noisy", "normal", "other")
+TREE_DEPTH = 4
 _FARTHEST = 4
+# Each strip stands on a node of every tree at once.
+_ROWS = 512
 _weights = cache(load_arrays)
 
 
@@ -18,15 +21,29 @@ def standardised(table: Array, model: Mapping[str, Array]) -> Array:
     return np.clip((table - model["mean"]) / model["scale"], -_FARTHEST, _FARTHEST)
 
 
-def run_perceptrons(table: Array, model: Mapping[str, Array]) -> Array:
-    """Chances of ``RHYTHMS``, averaged over an ensemble."""
-    hidden = np.maximum(standardised(table, model) @ model["hidden"] + model["hidden_bias"], 0)
-    logits = hidden @ model["output"] + model["output_bias"]
+def _softmax(logits: Array) -> Array:
     odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
-    return (odds / odds.sum(axis=-1, keepdims=True)).mean(axis=0)
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def tree_logits(table: Array, model: Mapping[str, Array]) -> Array:
+    """The nodes of all trees are numbered together, and a leaf is its own child. ``roots`` has a column a rhythm."""
+    nodes, rows = np.tile(model["roots"], (len(table), 1, 1)), np.arange(len(table))[:, None, None]
+    for _ in range(TREE_DEPTH):
+        goes_right = table[rows, model["feature"][nodes]] > model["threshold"][nodes]
+        nodes = model["children"][nodes, goes_right.astype(int)]
+    return model["prior"] + model["value"][nodes].sum(axis=1)
+
+
+def run_model(table: Array, model: Mapping[str, Array]) -> Array:
+    """Chances of ``RHYTHMS``: half the perceptrons' mean, and half the trees'."""
+    hidden = np.maximum(standardised(table, model) @ model["hidden"] + model["hidden_bias"], 0)
+    by_perceptrons = _softmax(hidden @ model["output"] + model["output_bias"]).mean(axis=0)
+    return (by_perceptrons + _softmax(tree_logits(table, model))) / 2
 
 
 def rhythm_chances(rows: list[dict[str, float]]) -> Array:
-    """What the shipped perceptrons say of each strip."""
+    """What the shipped model says of each strip."""
     model = _weights("rhythm")
-    return run_perceptrons(np.array([[row[name] for name in model["columns"].tolist()] for row in rows]), model)
+    table = np.array([[row[name] for name in model["columns"].tolist()] for row in rows])
+    return np.vstack([run_model(table[start : start + _ROWS], model) for start in range(0, len(table), _ROWS)])

@@ -18,7 +18,7 @@ FEWEST_BEATS = 8
 # and an onset or an end must be worth the third.
 _SURE, _LEANING, _CHANGE_COST = 0.03, 0.3, 10.0
 # Beats on either side over which the chance of flutter is averaged, and the chance that makes it so.
-_FLUTTER_BEATS, _FLUTTER_CHANCE = 20, 0.4
+_FLUTTER_BEATS, _FLUTTER_CHANCE = 20, 0.3
 # In a window that is good for nothing, a beat is read only if it is this sure to be one.
 _SURELY_A_BEAT = 0.9
 # Within this many seconds of an end or a gap, a complex may be cut.
