@@ -84,10 +84,10 @@ def class_chances(beats: Beats) -> Array:
     """The shipped model's chances of N, S, V, F and Q."""
     said = beats.jointly(model_chances)
     chances = np.column_stack([*(said[name] for name in BEAT_CLASSES[:4]), said["paced"] + said["artefact"]])
-    # Without a sinus rhythm to be early in, no beat is premature.
-    fibrillating = beats.jointly(atrial_rhythms) > 0
-    chances[fibrillating, 0] += chances[fibrillating, 1]
-    chances[fibrillating, 1] = 0
+    # Without a sinus rhythm to be early in, or a beat to come early after, no beat is premature.
+    untimed = (beats.jointly(atrial_rhythms) > 0) | np.isnan(beats.once(rr_intervals))
+    chances[untimed, 0] += chances[untimed, 1]
+    chances[untimed, 1] = 0
     cut = (beats.once(room_around).min(axis=0) < _CUT_SECONDS) & ~np.isnan(beats.x[beats.peaks])
     chances[cut, 1:] = chances[cut, 1:].sum(axis=1, keepdims=True) * (np.array(BEAT_CLASSES[1:]) == "Q")
     return with_unreadable(beats, chances)

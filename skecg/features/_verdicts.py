@@ -16,7 +16,7 @@ _PLAIN_QRS = 0.05
 _CHAOS_SMOOTHING, _CHAOS_BRIDGE, _CHAOS_SHORTEST = 5, 20, 25
 _LONGEST_LULL = 400
 # An episode must reach the first chance, lasts while it has the second, and goes on through a lull with the third.
-_CHAOS_ONSET, _CHAOS_CHANCE, _LULL_CHANCE = 0.55, 0.2, 0.05
+_CHAOS_ONSET, _CHAOS_CHANCE, _LULL_CHANCE = 0.5, 0.4, 0.15
 # An animal's beat that correlates so well with the usual one is normal.
 _USUAL_SHAPE = 0.8
 
