@@ -33,15 +33,15 @@ def run(name: str, x: np.ndarray) -> None:
 
 
 def measure(name: str) -> None:
-    """Print the seconds for 2.5 and for 25 hours, and the peak memory in MB."""
+    """Print the seconds of processor time for 2.5 and for 25 hours, and the peak memory in MB."""
     half_hour, seconds = skecg.datasets.add_noise(protocol.record("119").signal[0], snr=20, fs=FS, random_state=0), []
     run(name, half_hour)
     for copies in (5, 50):
         x, times = np.tile(half_hour, copies), []
         while len(times) < 3 and sum(times) < 1.5:  # a short run is mostly noise, so take the best of a few
-            started = time.perf_counter()
+            started = time.process_time()
             run(name, x)
-            times.append(time.perf_counter() - started)
+            times.append(time.process_time() - started)
         seconds.append(min(times))
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     print(*seconds, int(peak.split()[1]) / 1024)

@@ -36,11 +36,11 @@ def test_unusable_signal_is_q():
 
 def test_shipped_model_on_ds2(ds2):
     said = [(r.beats, skecg.label_beats(r.signal[0], 360, r.beats)) for r in ds2]
-    assert (class_scores(beat_confusion(ds2, said, fs=360)).f1[:3] >= [0.98, 0.65, 0.94]).all()
+    assert (class_scores(beat_confusion(ds2, said, fs=360)).f1[:3] >= [0.986, 0.8, 0.955]).all()
 
 
 def test_fibrillation_on_ds2(ds2):
-    assert classification.rhythms(ds2, with_rates=False).loc["atrial fibrillation", "F1, %"] >= 87
+    assert classification.rhythms(ds2, with_rates=False).loc["atrial fibrillation", "F1, %"] >= 93
 
 
 @pytest.mark.parametrize("estimator", [None, LinearSVC()])

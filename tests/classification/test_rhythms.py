@@ -8,8 +8,11 @@ from sklearn.model_selection import cross_val_score
 from sklearn.svm import LinearSVC
 
 import skecg
+from benchmarks import rhythms
 from skecg.classification import PretrainedBeatClassifier, RhythmClassifier, RhythmEpisodes
 from skecg.datasets import add_noise, load_physiozoo, make_noise, simulate_ecg
+from skecg.detection._tables import Beats
+from skecg.features._atria import atrial_features
 from skecg.metrics import beat_scores
 
 FS = 250
@@ -132,6 +135,45 @@ def test_a_beat_cut_by_an_end_is_not_ectopic():
     x, record = lead()
     strips = [x[record.beats[3] + cut : record.beats[15] - cut] for cut in range(-12, 13, 2)]
     assert set(np.concatenate(skecg.label_beats(strips, FS))) <= {"N", "Q"}
+
+
+def test_a_beat_without_an_interval_is_not_premature():
+    x, record = lead(supraventricular=0.15)
+    strips = [x[beat - 60 : beat + 10 * FS] for beat in record.beats[record.labels == "S"][:6]]
+    assert "S" not in [labels[0] for labels in skecg.label_beats(strips, FS)]
+
+
+@pytest.mark.parametrize("cycle", [0.2, 0.26])
+def test_atrial_features_tell_sinus_rhythm_fibrillation_and_flutter_apart(cycle):
+    def medians(x, record, scale=1):
+        table = atrial_features(Beats(scale * x[None], FS, peaks=record.beats))
+        return {name: np.median(values) for name, values in table.items()}
+
+    x, record = lead(30, rhythm="afib")
+    teeth = 0.25 * (np.arange(len(x)) / FS / cycle % 1)
+    sinus, quivering, flutter = medians(*lead(30)), medians(x, record), medians(x + teeth, record)
+    assert sinus["p_coherence"] > 0.7 > 0.2 > quivering["p_coherence"]
+    assert sinus["rr_alike_share"] > 2 * quivering["rr_alike_share"]
+    assert flutter["waves_recur_twice"] > 0.6 > quivering["waves_recur_twice"]
+    assert flutter["waves_cycle"] / 5 == pytest.approx(cycle)
+    assert medians(x + teeth, record, -1000) == pytest.approx(flutter, abs=1e-4)
+
+
+def test_rhythms_and_false_alarms_on_a_third_of_the_test_strips(real_data):
+    found, shares = rhythms.strips(3)
+    assert found["F1, %"]["Hand-held: fibrillation"] > 75  # of under thirty such strips
+    assert found["F1, %"]["Twelve leads: fibrillation or flutter"] > 90
+    assert (shares.loc["plain strips given an S or V beat"] < [8, 3]).all()
+    assert (shares.loc["their beats given a P wave"] > [88, 95]).all()
+    assert rhythms.challenge(3)["F1, %"][:3].mean() > 80
+
+
+def test_real_ventricular_fibrillation_and_exercise(real_data):
+    chaos = rhythms.ventricular_fibrillation()
+    assert chaos["found, %"] > 93
+    assert chaos["false alarms, % of the rest"] < 1.5
+    assert chaos["called a pause, %"] < 0.5
+    assert rhythms.exercise() < 1
 
 
 def test_a_beat_marked_just_past_the_end_is_the_last_sample():
