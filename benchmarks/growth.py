@@ -38,7 +38,7 @@ def measure(name: str) -> None:
     run(name, half_hour)
     for copies in (5, 50):
         x, times = np.tile(half_hour, copies), []
-        while len(times) < 3 and sum(times) < 1.5:  # a short run is mostly noise, so take the best of a few
+        while len(times) < 3 and sum(times) < 10:  # a short run mostly pays for fresh memory, so take the best of a few
             started = time.process_time()
             run(name, x)
             times.append(time.process_time() - started)

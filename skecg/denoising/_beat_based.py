@@ -7,7 +7,7 @@ from skecg._core.rates import HUMAN_RATES, Rates, time_scale
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import BaseDetector, NeuralDetector, PanTompkinsDetector, WaveletDetector
-from skecg.dsp._beat_filters import recurrent_change
+from skecg.dsp._beat_filters import add_recurrent_change
 from skecg.dsp._beats import beat_windows, shape_families
 from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
@@ -270,14 +270,15 @@ class RecurrentFilter(_BeatDenoiser):
         (peaks, family), level, (before, after) = self._families(x), x.mean(), self._sides()
         centred, change = x - level, np.zeros(len(x))
         qrs = slice(before - round(_QRS * self._human_fs), before + round(_QRS * self._human_fs))
+        orders = (slice(None), slice(None, None, -1))[: 1 + self.both_ways]
         for number in range(family.max(initial=-1) + 1):
             own, spans = peaks[family == number], beat_spans(peaks, self._human_fs)[family == number]
             usual = beat_windows(centred, own[:: len(own) // 100 + 1], before, after).mean(axis=0)
             # The stored shape helps only if it is this patient's, at this size.
             fits = np.linalg.norm(usual[qrs] - self.shape_[qrs]) < 0.15 * np.linalg.norm(usual[qrs])
-            orders = (slice(None), slice(None, None, -1))[: 1 + self.both_ways]
             for order in orders:
-                change += recurrent_change(
-                    centred, own[order], spans[order], before, self.mu, self.shape_, fits / self.mu
-                ) / len(orders)
-        return x + change
+                add_recurrent_change(
+                    centred, own[order], spans[order], before, self.mu, self.shape_, fits / self.mu, change
+                )
+        change /= len(orders)
+        return np.add(x, change, out=change)

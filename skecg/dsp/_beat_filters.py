@@ -38,23 +38,15 @@ def _recur(
             seen[tap] += 1
             # A plain mean until that would move less than the step does: the weights then need no time to settle.
             weights[tap] += max(mu, 1 / seen[tap]) * (x[at] - weights[tap])
-            change[at] = weights[tap] - x[at]
+            change[at] += weights[tap] - x[at]
 
 
-def recurrent_change(x: Array, peaks: Array, spans: Array, before: int, mu: float, start: Array, seen: float) -> Array:
-    """LMS whose reference is an impulse ``before`` each of ``peaks``, in their order: its output less ``x``.
+def add_recurrent_change(
+    x: Array, peaks: Array, spans: Array, before: int, mu: float, start: Array, seen: float, change: Array
+) -> None:
+    """LMS whose reference is an impulse ``before`` each of ``peaks``, in their order; adds its output less ``x``.
 
     Each beat reaches ``spans`` samples to either side. The weights begin as ``start``, worth ``seen`` beats.
     """
-    change = np.zeros(len(x))
-    _recur(
-        x,
-        peaks.copy(),
-        spans.copy(),
-        before,
-        float(mu),
-        start.astype(np.float64),
-        np.full(len(start), float(seen)),
-        change,
-    )
-    return change
+    weights, counts = start.astype(np.float64), np.full(len(start), float(seen))
+    _recur(x, peaks.copy(), spans.copy(), before, float(mu), weights, counts, change)

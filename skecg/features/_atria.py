@@ -15,8 +15,11 @@ from skecg.features._rr import log_intervals
 _STEP = 5
 _BEFORE, _AFTER, _QRS, _P = 15, 25, slice(11, 21), slice(1, 12)
 _CYCLES, _REACH = np.arange(8, 19), 250
-# Beats on either side.
-_NEAR, _FAR = 6, 16
+# Products are summed in groups of so many steps.
+_GROUP = 25
+# Beats on either side; the last is as far as any feature looks. Blocks of beats keep the memory small.
+_NEAR, _FAR, _MARGIN = 6, 16, 100
+_BLOCK = 2000
 _COLUMNS = ("p_coherence", "p_coherence_far", "waves_size", "waves_recur", "waves_recur_twice", "waves_cycle")
 
 
@@ -33,7 +36,7 @@ def _coherence(rows: Array, half: int) -> Array:
     return (np.sum(_sums(rows, beats, half) ** 2, axis=1) - count) / np.maximum(1, count * (count - 1))
 
 
-def _of_a_piece(x: Array, peaks: Array) -> list[Array]:
+def _of_a_block(x: Array, peaks: Array) -> list[Array]:
     y = highpass(lowpass(x, STANDARD_FS, 14), STANDARD_FS, 2.5)
     windows, beats = beat_windows(y, peaks, _STEP * _BEFORE, _STEP * _AFTER, _STEP), np.arange(len(peaks))
     p_waves = np.diff(beat_windows(lowpass(x, STANDARD_FS, 20), peaks, _STEP * _BEFORE, -_STEP * 3, _STEP))
@@ -48,9 +51,9 @@ def _of_a_piece(x: Array, peaks: Array) -> list[Array]:
     rest = np.tanh(rest / np.interp(np.arange(len(rest)), at, 2 * size)) * shown
     lags = np.concatenate([[0], _CYCLES, 2 * _CYCLES])
     later = np.lib.stride_tricks.sliding_window_view(np.pad([rest, shown], ((0, 0), (0, lags[-1]))), len(rest), axis=1)
-    edges = np.arange(0, len(rest), 25)
+    edges = np.arange(0, len(rest), _GROUP)
     products, counts = (
-        _sums(np.add.reduceat(rows[lags] * rows[0], edges, axis=1).T, at // 25, _REACH // 25) for rows in later
+        _sums(np.add.reduceat(rows[lags] * rows[0], edges, axis=1).T, at // _GROUP, _REACH // _GROUP) for rows in later
     )
     recurs = products / (counts + 20)
     once, twice = np.split(recurs[:, 1:] / (recurs[:, :1] + 1e-3), 2, axis=1)
@@ -76,7 +79,11 @@ def atrial_features(beats: Beats) -> dict[str, Array]:
     """Free of NaN, and of the signal's units and polarity."""
     columns = np.zeros((len(_COLUMNS), len(beats.peaks)))
     for piece in beats.once(standard_pieces):
-        if len(piece.peaks):
-            columns[:, piece.owners] = _of_a_piece(piece.x, piece.peaks)
+        for start in range(0, len(piece.peaks), _BLOCK):
+            first, owners = max(0, start - _MARGIN), piece.owners[start : start + _BLOCK]
+            peaks = piece.peaks[first : start + _BLOCK + _MARGIN]
+            since = peaks[0] - peaks[0] % (_STEP * _GROUP) if first else 0
+            x = piece.x[since : None if peaks[-1] == piece.peaks[-1] else peaks[-1] + 1]
+            columns[:, owners] = np.array(_of_a_block(x, peaks - since))[:, start - first :][:, : len(owners)]
     rr = beats.once(log_intervals)
     return dict(zip(_COLUMNS, columns)) | _recurrence(rr)

@@ -159,6 +159,14 @@ def test_atrial_features_tell_sinus_rhythm_fibrillation_and_flutter_apart(cycle)
     assert medians(x + teeth, record, -1000) == pytest.approx(flutter, abs=1e-4)
 
 
+def test_blocks_leave_no_trace_in_atrial_features(monkeypatch):
+    x, record = lead(400, rhythm="afib")
+    whole = atrial_features(Beats(x[None], FS, peaks=record.beats))
+    monkeypatch.setattr("skecg.features._atria._BLOCK", 130)
+    for name, values in atrial_features(Beats(x[None], FS, peaks=record.beats)).items():
+        np.testing.assert_allclose(values, whole[name], atol=1e-6)
+
+
 def test_rhythms_and_false_alarms_on_a_third_of_the_test_strips(real_data):
     found, shares = rhythms.strips(3)
     assert found["F1, %"]["Hand-held: fibrillation"] > 75  # of under thirty such strips

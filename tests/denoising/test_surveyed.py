@@ -10,7 +10,7 @@ from skecg import Record
 from skecg.datasets import add_noise, make_noise, simulate_ecg
 from skecg.denoising import EMDDenoiser, GuidedFilter, ICADenoiser, KalmanDenoiser, RecurrentFilter
 from skecg.dsp import sift
-from skecg.dsp._beat_filters import recurrent_change
+from skecg.dsp._beat_filters import add_recurrent_change
 from skecg.metrics import snr, snr_gain
 
 FS = 250
@@ -57,7 +57,7 @@ def test_the_recurrent_kernel_is_lms_on_impulses(rng):
         taps = np.array([n >= k and impulses[n - k] for k in range(20)], dtype=float)
         weights += mu * (x[n] - weights @ taps) * taps
         expected[n] = weights @ taps if taps.any() else x[n]
-    change = recurrent_change(x, peaks, np.tile([5, 15], (len(peaks), 1)), 5, mu, start, 1 / mu)
+    add_recurrent_change(x, peaks, np.tile([5, 15], (len(peaks), 1)), 5, mu, start, 1 / mu, change := np.zeros(400))
     np.testing.assert_allclose(x + change, expected)
 
 
