@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ def write_patch(path: Path, days: int) -> None:
     skecg.io.write(path, with_signal(skecg.Record(three, FS, units="mV"), signal))
 
 
-def measure(command: str, path: Path) -> tuple[float, float]:
+def measure(command: str, path: Path) -> tuple[float, int]:
     """Minutes of processor time, which other work on the machine changes least, and peak megabytes of a process."""
     arguments = [command, path.name, "-o", "out", "--overwrite", *COMMANDS[command]]
     process = subprocess.Popen([sys.executable, "-m", "skecg", *arguments], cwd=path.parent)
@@ -37,12 +38,13 @@ def measure(command: str, path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    rows: dict[str, dict[str, float]] = {f"skecg {command}": {} for command in sys.argv[1:] or COMMANDS}
+    rows: dict[str, dict[str, Any]] = {f"skecg {command}": {} for command in sys.argv[1:] or COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
         for days in DAYS:
             write_patch(path := Path(folder, f"days{days}.hea"), days)
             for name, row in rows.items():
-                row[f"{days} d, minutes"], row[f"{days} d, peak MB"] = measure(name.split()[1], path)
+                row[f"{days} d, minutes"], peak = measure(name.split()[1], path)
+                row[f"{days} d, peak MB"] = f"{peak:,}"
                 print(name, row, flush=True)
     for row in rows.values():
         row["times as long"] = row[f"{DAYS[1]} d, minutes"] / row[f"{DAYS[0]} d, minutes"]

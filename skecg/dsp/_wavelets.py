@@ -38,8 +38,8 @@ _Q_SHIFT = np.array([
 ])
 # fmt: on
 _H1, _G1 = _alternated(_G0, 9), _alternated(_H0, 6)
-_H0 = np.pad(_H0, 3)  # to the length of its partner, so that both bands line up
-_G1 = np.pad(_G1, 3)
+# Taps that _H0 and _G1 lack at each end; their input starts so much later, so that both bands line up.
+_SHORTER = 3
 _Q_HIGH = _alternated(_Q_SHIFT[::-1])
 _TREE_A = (_Q_SHIFT, _Q_HIGH, _Q_SHIFT[::-1].copy(), _Q_HIGH[::-1].copy())
 # The odd samples lie half a step later, so their tree takes the filter with less delay, which keeps it so.
@@ -231,7 +231,10 @@ def split_bands(x: Array, decomposition: str, wavelet: str, level: int) -> Bands
     else:
         margin = _dual_tree_margin(level)
         padded = _mirrored(x, margin + 9, margin + 9 + len(x) % 2)
-        rows, first = (convolve_valid(padded, taps).reshape(-1, 2).T.copy() for taps in (_H0, _H1))
+        rows, first = (
+            np.array([band[0::2], band[1::2]])
+            for band in (convolve_valid(padded[_SHORTER:-_SHORTER], _H0), convolve_valid(padded, _H1))
+        )
         rows, details, origins = _analyse(rows, _TREES, level - 1, 0.5 - margin, 2)
         details, origins = [first, *details], [0.5 - margin, *origins]
     return Bands(details, rows, origins, decomposition, wavelet, len(x))
@@ -280,9 +283,9 @@ def reconstruct(bands: Bands) -> Array:
         return x
     first = _dual_tree_margin(level) - 9
     below, detail = _synthesise(bands.approximation, bands.details[1:], _TREES), bands.details[0]
-    x = np.zeros(bands.length)
-    for rows, taps in ((below, _G0), (detail, _G1)):
+    x = np.empty(bands.length)
+    for adds, (rows, taps) in enumerate(((below, _G0), (detail, _G1))):
         interleaved = np.empty(rows.size)
         interleaved[0::2], interleaved[1::2] = rows
-        convolve_into(interleaved[first:], taps, 1, 1, x)
+        convolve_into(interleaved[first + adds * _SHORTER :], taps, 1, adds, x)
     return x

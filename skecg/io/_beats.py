@@ -3,6 +3,7 @@
 import csv
 import os
 from datetime import datetime
+from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -92,9 +93,10 @@ def write_beats(
         raise ValueError(f"{path} may hold a recording, and is never replaced by beats; write somewhere else.")
     with staged(path) as partial:
         if path.suffix == ".csv":
-            ends = [""] * (len(peaks) + 1) if labels is None else [f",{label}" for label in ("label", *classes)]
-            starts = ["sample,time_s", *(f"{peak},{peak / fs:.6f}" for peak in peaks.tolist())]
-            partial.write_text("".join(f"{first}{end}\n" for first, end in zip(starts, ends)))
+            ends = repeat("") if labels is None else (f",{label}" for label in chain(["label"], classes))
+            starts = chain(["sample,time_s"], (f"{peak},{peak / fs:.6f}" for peak in map(int, peaks)))
+            with partial.open("w") as file:  # line by line, since weeks hold a million beats
+                file.writelines(f"{first}{end}\n" for first, end in zip(starts, ends))
         elif path.suffix == ".edf":
             texts = ["beat"] * len(peaks) if labels is None else classes
             events = [(round(peak / fs, 6), 0.0, text) for peak, text in zip(peaks.tolist(), texts)]
