@@ -117,3 +117,9 @@ def likeliest_spans(odds: Array, cost: float) -> Array:
 def or_zero(values: Array) -> Array:
     """0 in place of NaN; ``np.nan_to_num`` costs ten times as much on a strip's few values."""
     return np.where(np.isnan(values), 0, values)
+
+
+def quantile_of(values: Array, share: float = 0.5) -> float:
+    """As ``np.quantile`` of values without NaN, at a tenth of its cost for a strip's few."""
+    ordered, (low, part) = np.sort(values, axis=None), divmod(share * (values.size - 1), 1)
+    return float(ordered[int(low)] + part * (ordered[min(int(low) + 1, values.size - 1)] - ordered[int(low)]))

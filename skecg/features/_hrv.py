@@ -10,7 +10,7 @@ import pandas as pd
 from skecg._core.checks import check_number
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg.detection._tables import Beats, Lead, TableTransformer
-from skecg.dsp._running import running_quantile
+from skecg.dsp._running import quantile_of, running_quantile
 from skecg.dsp._types import Array
 from skecg.features._course import Course, record_course
 from skecg.features._rr import shifted
@@ -87,7 +87,7 @@ def _measures(series: Array, times: Array, bands: dict[str, tuple[float, float, 
     result = dict.fromkeys((*_TIME, *_POINCARE, *bands, "lf_hf"), np.nan) | {"n_intervals": float(len(nn))}
     if len(nn) < 2:
         return result
-    result |= {"mean_heart_rate": 60_000 / nn.mean(), "mean_nn_ms": nn.mean(), "median_nn_ms": float(np.median(nn))}
+    result |= {"mean_heart_rate": 60_000 / nn.mean(), "mean_nn_ms": nn.mean(), "median_nn_ms": quantile_of(nn)}
     result |= {"sdnn_ms": nn.std(ddof=1)} | _band_powers(times[known], nn, bands)
     paired = known[1:] & known[:-1]
     steps, sums = np.diff(series)[paired], (series[1:] + series[:-1])[paired]

@@ -10,7 +10,7 @@ from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._blocks import one_blas_thread, thread_map
 from skecg.dsp._iir import lowpass
 from skecg.dsp._marks import main_deflections
-from skecg.dsp._running import running_quantile
+from skecg.dsp._running import quantile_of, running_quantile
 from skecg.dsp._types import Array
 from skecg.features._rr import log_intervals, shifted
 
@@ -71,15 +71,15 @@ def _compare(windows: Array, rr: Array, early: Array, width: Array, has_p: Array
         windows[:, _T] - windows[:, 29:33].mean(axis=1)[:, None],
     )
     misfit = _misfits(qrs)
-    closeness = 3 * np.median(np.partition(misfit, min(3, len(rr) - 1), axis=1)[:, min(3, len(rr) - 1)]) + 0.015
+    closeness = 3 * quantile_of(np.partition(misfit, min(3, len(rr) - 1), axis=1)[:, min(3, len(rr) - 1)]) + 0.015
     alike = 1 / (1 + (misfit / closeness) ** 2) ** 2
     # The usual beat is the commonest shape, unless that comes early, is wide or has no P wave while another is not.
     plausible = np.exp(5 * np.minimum(early, 0) - np.maximum(width - 100, 0) / 40) * (0.4 + has_p)
     usual = alike[np.argmax(alike @ plausible)] * plausible
     # Its P wave is that of the beats that were in no hurry, even where they are few.
-    sinus = usual * np.exp(4 * np.minimum(rr - np.quantile(rr, 0.85), 0))
+    sinus = usual * np.exp(4 * np.minimum(rr - quantile_of(rr, 0.85), 0))
     p_misfit = _misfits(p)
-    p_alike = alike / (1 + (p_misfit / (np.quantile(p_misfit[::4, ::4], 0.1) + 0.01)) ** 2) ** 2
+    p_alike = alike / (1 + (p_misfit / (quantile_of(p_misfit[::4, ::4], 0.1) + 0.01)) ** 2) ** 2
     steepness = np.log(np.linalg.norm(np.diff(qrs), axis=1) / (np.linalg.norm(qrs, axis=1) + 1e-3) + 1e-2)
     table = _against(qrs, usual, "qrs") | _against(t, usual, "t") | _against(p, sinus, "p")
     return table | {

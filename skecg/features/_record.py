@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,12 @@ _OF_A_LEAD = (
     "usable_share",
 )
 _OF_THE_HEART = tuple(name for name in _COLUMNS if name not in _OF_A_LEAD)
+
+
+@lru_cache(maxsize=16)
+def _index(columns: tuple[str, ...]) -> pd.Index:
+    """Making one takes a thirtieth of a strip's whole time."""
+    return pd.Index(columns)
 
 
 def _mean(values: Array) -> float:
@@ -94,4 +101,6 @@ class RecordFeatures(TableTransformer):
             own = _of_a_lead(beats.in_lead(lead_indices(beats.names, lead)[0]), normal)
             row |= {f"{lead}_{name}": value for name, value in own.items()}
         columns = self._columns_of(leads) if leads else _COLUMNS
-        return pd.DataFrame(np.array([[row[name] for name in columns]], dtype=float), columns=columns)
+        return pd.DataFrame(
+            np.array([[row[name] for name in columns]], dtype=float), columns=_index(tuple(columns)).view()
+        )

@@ -16,7 +16,7 @@ from skecg.dsp._fir import convolve_valid
 from skecg.dsp._iir import butterworth
 from skecg.dsp._mains import find_hum
 from skecg.dsp._resample import resample
-from skecg.dsp._running import flat_runs, running_mean, running_quantile
+from skecg.dsp._running import flat_runs, quantile_of, running_mean, running_quantile
 
 NETWORKS = ["detector", "delineator", "pilot", "refiner"]
 
@@ -138,3 +138,9 @@ def test_the_slope_envelope_is_its_formula(rng):
         squared, envelope = slope_envelope(y, half)
         np.testing.assert_allclose(squared, np.gradient(y) ** 2)
         np.testing.assert_allclose(envelope**2, [squared[max(0, i - half) : i + half + 1].mean() for i in range(60)])
+
+
+def test_a_quantile_is_numpys(rng):
+    for size in range(1, 30):
+        x, share = rng.normal(size=(size, 1 + size % 2)), rng.choice([0, 0.1, 0.5, 0.85, 1])
+        assert quantile_of(x, share) == pytest.approx(np.quantile(x, share))
