@@ -21,7 +21,7 @@ def _applied(layer: Layer, x: Array, stride: int = 1, plus: Array | None = None,
     step = layer.step(
         0, -1 if plus is None else 0, 0, rectify, (len(x) - 2 * GUARD) // (stride * layer.n_in), stride, 0
     )
-    out, room = (np.empty(size, np.float32) for size in (step.rows * layer.width + 2 * GUARD, 36 * (step.hop + 16)))
+    out, room = (np.empty(size, np.float32) for size in (step.rows * layer.width + 2 * GUARD, step.room))
     convolve(np.array([step]), layer.weights.ravel(), 1, 0, x, x if plus is None else plus, out, room)
     return out
 

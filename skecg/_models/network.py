@@ -84,7 +84,7 @@ class Network:
 
         self._plan, self._slots, self._head = np.array(steps), 3 + depth, layers[-1]
         self._cell = max(step.rows * max(step.hop, step.groups * TILE_CHANNELS) for step in steps)
-        self._room, self._n_out = 36 * (max(step.hop for step in steps) + TILE_CHANNELS), layers[-1].n_out // stride
+        self._room, self._n_out = max(step.room for step in steps), layers[-1].n_out // stride
         self._weights = _aligned(sum(layer.weights.size for layer in layers))
         np.concatenate([layer.weights.ravel() for layer in layers], out=self._weights)
 

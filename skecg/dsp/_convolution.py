@@ -13,7 +13,7 @@ TILE_ROWS = 6
 TILE_CHANNELS = 16
 # Zeros kept before and after each activation, so that no kernel needs an edge case.
 GUARD = 512
-# Winograd's F(4, 3) gets four rows of a three-tap layer from six products in place of twelve (Lavin and Gray, 2016).
+# Winograd's F(4, 3) gets four rows of a three-tap layer from six products in place of twelve.
 # It evaluates rows and taps as polynomials at 0, 1, -1, 2, -2 and infinity, and this does so for the taps.
 TAPS_AT_POINTS = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 # The product at this point enters all four rows once, so it carries the bias.
@@ -79,6 +79,11 @@ class Step(NamedTuple):
     depth: int  # rows of a set after its bias: taps * n_in or, at the points, n_in
     first_weight: int  # a row
 
+    @property
+    def room(self) -> int:
+        """Numbers that a tile's values and products at the points take."""
+        return _POINTS * TILE_ROWS * (self.hop + TILE_CHANNELS)
+
 
 @kernel
 def convolve(
@@ -86,38 +91,34 @@ def convolve(
 ) -> None:
     """Run the layers of ``plan``, whose rows are Steps, on ``cells`` cells. The three arrays may be the same one.
 
-    A whole network takes one call, so threads never wait for the GIL. ``room`` holds 36 * (hop + 16) numbers.
+    A whole network takes one call, so threads never wait for the GIL. ``room`` holds the largest ``Step.room``.
     """
     nothing = room[:0]
     for i in range(len(plan)):
-        source, hop, groups, sets, depth = plan[i, 0] * slot + GUARD, plan[i, 5], plan[i, 6], plan[i, 7], plan[i, 8]
-        added = nothing if plan[i, 1] < 0 else residual[plan[i, 1] * slot + GUARD :]
-        result, rectify, rows = out[plan[i, 2] * slot + GUARD :], plan[i, 3], plan[i, 4] * cells
+        source, plus, target, rectify, rows, hop, groups, sets, depth, first_weight = plan[i]
+        source, rows, result = source * slot + GUARD, rows * cells, out[target * slot + GUARD :]
+        added = nothing if plus < 0 else residual[plus * slot + GUARD :]
         width, step, kept = groups * TILE_CHANNELS, TILE_ROWS * hop, TILE_ROWS * TILE_CHANNELS
         for k in range(GUARD):
-            out[plan[i, 2] * slot + k] = result[rows * width + k] = 0
+            out[target * slot + k] = result[rows * width + k] = 0
         if sets == 1:  # each output row is one contiguous run of x times the weights
             for tile in range(0, rows, TILE_ROWS):
-                row = tile if tile < rows - TILE_ROWS else rows - TILE_ROWS
+                row = min(tile, rows - TILE_ROWS)
                 at = source - (depth - hop) // 2 + row * hop
                 for group in range(groups):
-                    bias, to = plan[i, 9] + group * (depth + 1), row * width + group * TILE_CHANNELS
+                    bias, to = first_weight + group * (depth + 1), row * width + group * TILE_CHANNELS
                     _tile((x, weights, added, result), (at, hop, bias, depth, to, width, rectify))
             continue
         for start in range(0, rows, TILE_ROWS * POINT_ROWS):
             for tile in range(TILE_ROWS):
-                row = start + tile * POINT_ROWS if start + tile * POINT_ROWS < rows - POINT_ROWS else rows - POINT_ROWS
+                row = min(start + tile * POINT_ROWS, rows - POINT_ROWS)
                 for channel in range(0, hop, TILE_CHANNELS):
                     _to_points((x, room), (source + (row - 1) * hop + channel, hop, tile * hop + channel, step))
             for group in range(groups):
                 for point in range(sets):
-                    bias, to = plan[i, 9] + (group * sets + point) * (depth + 1), sets * step + point * kept
+                    bias, to = first_weight + (group * sets + point) * (depth + 1), sets * step + point * kept
                     _tile((room, weights, nothing, room), (point * step, hop, bias, depth, to, TILE_CHANNELS, 0))
                 for tile in range(TILE_ROWS):
-                    row = (
-                        start + tile * POINT_ROWS
-                        if start + tile * POINT_ROWS < rows - POINT_ROWS
-                        else rows - POINT_ROWS
-                    )
+                    row = min(start + tile * POINT_ROWS, rows - POINT_ROWS)
                     at, to = sets * step + tile * TILE_CHANNELS, row * width + group * TILE_CHANNELS
                     _from_points((room, added, result), (at, kept, to, width, rectify))
