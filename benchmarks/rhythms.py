@@ -53,16 +53,16 @@ def _of_strips(name: str, said: pd.DataFrame, plain: Array, fibrillation: Array)
     return {title: {name: 100 * values.mean()} for title, values in shares.items()}
 
 
-def strips(step: int = 1) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Agreement by strip, and the shares of what is claimed, on every ``step``-th test strip."""
-    records, rhythm = (part[::step] for part in load_rhythm_set("challenge-2017", split="test"))
+def strips() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Agreement by strip, and the shares of what is claimed."""
+    records, rhythm = load_rhythm_set("challenge-2017", split="test")
     said, readable = claims(records), rhythm != "noisy"
     rows = {
         "Hand-held: fibrillation": agreement(rhythm[readable] == "atrial_fibrillation", said.fibrillation[readable])
     }
     shares = [_of_strips("Hand-held", said, rhythm == "normal", rhythm == "atrial_fibrillation")]
 
-    records, rhythm = (part[::step] for part in load_rhythm_set("ecg-arrhythmia", split="test"))
+    records, rhythm = load_rhythm_set("ecg-arrhythmia", split="test")
     said, ectopy = claims(records), np.array([bool(_PREMATURE_CODES & set(record.codes)) for record in records])
     sinus = np.isin(rhythm, ["sinus_rhythm", "sinus_bradycardia", "sinus_tachycardia"])
     atrial = np.char.startswith(rhythm, "atrial")
@@ -104,9 +104,9 @@ def exercise() -> float:
     return 1000 * (len(called) - len(hits)) / len(record.beats)
 
 
-def challenge(step: int = 1) -> pd.DataFrame:
+def challenge() -> pd.DataFrame:
     """True labels in rows, and ``label_rhythm``'s in columns, with each class's F1."""
-    records, true = (part[::step] for part in load_rhythm_set("challenge-2017", split="test"))
+    records, true = load_rhythm_set("challenge-2017", split="test")
     counts = confusion_matrix(true, skecg.label_rhythm(records), labels=_RHYTHMS)
     table = pd.DataFrame(counts, _RHYTHMS, _RHYTHMS).rename_axis("true \\ said")
     return table.assign(**{"F1, %": 200 * np.diag(counts) / (counts.sum(axis=0) + counts.sum(axis=1))})

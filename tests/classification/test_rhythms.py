@@ -167,13 +167,17 @@ def test_blocks_leave_no_trace_in_atrial_features(monkeypatch):
         np.testing.assert_allclose(values, whole[name], atol=1e-6)
 
 
-def test_rhythms_and_false_alarms_on_a_third_of_the_test_strips(real_data):
-    found, shares = rhythms.strips(3)
-    assert found["F1, %"]["Hand-held: fibrillation"] > 75  # of under thirty such strips
-    assert found["F1, %"]["Twelve leads: fibrillation or flutter"] > 90
+def test_rhythms_and_false_alarms_on_the_test_strips(real_data):
+    found, shares = rhythms.strips()
+    assert found["F1, %"]["Hand-held: fibrillation"] > 84
+    assert found["F1, %"]["Twelve leads: fibrillation or flutter"] > 93
     assert (shares.loc["plain strips given an S or V beat"] < [8, 3]).all()
-    assert (shares.loc["their beats given a P wave"] > [88, 95]).all()
-    assert rhythms.challenge(3)["F1, %"][:3].mean() > 80
+    assert (shares.loc["their beats given a P wave"] > [88, 96]).all()
+    assert (shares.loc["beats in fibrillation given a P wave"] < [8, 4]).all()
+
+
+def test_the_challenges_score(real_data):
+    assert rhythms.challenge()["F1, %"][:3].mean() > 83
 
 
 def test_real_ventricular_fibrillation_and_exercise(real_data):
