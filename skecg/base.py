@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._core.checks import check_fs
+from skecg._core.rates import HUMAN_RATES, time_scale
 from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
 from skecg._core.space import Space
 from skecg.dsp._blocks import thread_map
@@ -113,6 +114,11 @@ class BaseDenoiser(_SignalTransformer):
     _supervised = False
     # False where the design follows from the parameters alone, so that ``fit`` need not take the signals apart.
     _reads_signals = True
+
+    @property
+    def _human_fs(self) -> float:
+        """The sampling rate at which the expected heart would look human."""
+        return self.fs / time_scale(getattr(self, "heart_rate_range", HUMAN_RATES))
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from the noisy signals ``X`` and, if the method uses them, the clean signals ``y``."""

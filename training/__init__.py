@@ -16,7 +16,7 @@ refiner     ``refiner.npz``                                      150
 combiner    ``combiner.npz``                                     12
 delineator  ``delineator.npz``                                   115
 sequences   Sequences of beats, among the checkpoints            12
-classifier  ``classifier0.npz`` and the other members            15
+classifier  ``classifier0.npz`` and the other members            9
 strips      ``rhythm.npz``                                       4
 ==========  ===================================================  ===================
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from skecg._models.delineator import sigmoid
+from skecg._models.delineator import sigmoid, softmax
 from skecg._models.network import Network, load_arrays
 from skecg.dsp._types import Array
 
@@ -37,5 +37,4 @@ def beat_logits(columns: Mapping[str, Array]) -> Array:
 
 def chances_from(logits: Array) -> Array:
     """Those of ``KINDS``, which add up to one, and then those of ``STATES``."""
-    odds = np.exp(logits[:, : len(KINDS)] - logits[:, : len(KINDS)].max(axis=1, keepdims=True))
-    return np.hstack([odds / odds.sum(axis=1, keepdims=True), sigmoid(logits[:, len(KINDS) :])])
+    return np.hstack([softmax(logits[:, : len(KINDS)]), sigmoid(logits[:, len(KINDS) :])])

@@ -37,6 +37,12 @@ def sigmoid(logits: Array) -> Array:
     return 0.5 + 0.5 * np.tanh(0.5 * logits)
 
 
+def softmax(logits: Array) -> Array:
+    """Chances that add up to one along the last axis."""
+    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
 def _vote(x: Array) -> tuple[Array, Array]:
     output = load_network("delineator")(x)
     odds = np.ascontiguousarray(output[:, : len(WAVES)].T)

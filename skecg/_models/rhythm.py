@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from skecg._models.delineator import softmax
 from skecg._models.network import load_arrays
 from skecg.dsp._types import Array
 
@@ -21,11 +22,6 @@ def standardised(table: Array, model: Mapping[str, Array]) -> Array:
     return np.clip((table - model["mean"]) / model["scale"], -_FARTHEST, _FARTHEST)
 
 
-def _softmax(logits: Array) -> Array:
-    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
-    return odds / odds.sum(axis=-1, keepdims=True)
-
-
 def tree_logits(table: Array, model: Mapping[str, Array]) -> Array:
     """The nodes of all trees are numbered together, and a leaf is its own child. ``roots`` has a column a rhythm."""
     nodes, rows = np.tile(model["roots"], (len(table), 1, 1)), np.arange(len(table))[:, None, None]
@@ -38,8 +34,8 @@ def tree_logits(table: Array, model: Mapping[str, Array]) -> Array:
 def run_model(table: Array, model: Mapping[str, Array]) -> Array:
     """Chances of ``RHYTHMS``: half the perceptrons' mean, and half the trees'."""
     hidden = np.maximum(standardised(table, model) @ model["hidden"] + model["hidden_bias"], 0)
-    by_perceptrons = _softmax(hidden @ model["output"] + model["output_bias"]).mean(axis=0)
-    return (by_perceptrons + _softmax(tree_logits(table, model))) / 2
+    by_perceptrons = softmax(hidden @ model["output"] + model["output_bias"]).mean(axis=0)
+    return (by_perceptrons + softmax(tree_logits(table, model))) / 2
 
 
 def rhythm_chances(rows: list[dict[str, float]]) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from skecg._core.checks import check_choice, check_number
 from skecg._core.memory import Memory
 from skecg._core.pieces import pieces
-from skecg._core.rates import HUMAN_RATES, Rates, check_rates, time_scale
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates
 from skecg._core.signals import replace_segments
 from skecg._core.space import Range, Space
 from skecg._models.denoiser import LEAST_HUM, WANDER_HZ
@@ -109,11 +109,8 @@ class AutoDenoiser(BaseDenoiser):
         jobs = list(zip(signals.records, signals.memories()))
         return signals.mirror(thread_map(lambda job: self._denoise_record(*job), jobs))
 
-    def _human_fs(self) -> float:
-        return self.fs / time_scale(self.heart_rate_range)
-
     def _above_wander(self, x: Array) -> Array:
-        return highpass(x, self._human_fs(), *_HIGH_PASSES[self.band])
+        return highpass(x, self._human_fs, *_HIGH_PASSES[self.band])
 
     def _denoise(self, x: Array) -> Array:
         return self._denoise_record(x[None], Memory())[0]
@@ -125,12 +122,12 @@ class AutoDenoiser(BaseDenoiser):
         def in_band(span: slice, x: Array) -> Array:
             quiet = memory.hum(lead, span, x, self.fs).removed_from(x, LEAST_HUM)
             own = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
-            noise[span] = lead_noise(quiet, self._human_fs(), own)
+            noise[span] = lead_noise(quiet, self._human_fs, own)
             if quiet is not x:
                 hum[span] = self._above_wander(x - quiet)
             above = self._above_wander(quiet)
             if self.band == "monitoring":
-                first, last = end_errors(quiet, above, self._human_fs())
+                first, last = end_errors(quiet, above, self._human_fs)
                 noise[span][: len(first)] -= first
                 noise[span][-len(last) :] -= last
             return above
@@ -145,7 +142,7 @@ class AutoDenoiser(BaseDenoiser):
                 cleaned = self._denoise_record(record[:, piece.first : piece.last], own)
                 out[:, piece.start : piece.stop] = cleaned[:, piece.kept]
             return out
-        hearts, fs = default_hearts(record, self.fs, memory, check_rates(self.heart_rate_range)), self._human_fs()
+        hearts, fs = default_hearts(record, self.fs, memory, check_rates(self.heart_rate_range)), self._human_fs
         beats = {lead: peaks for leads, peaks in hearts for lead in leads}
         parts = thread_map(lambda lead: self._parted(record, lead, beats[lead], memory), range(len(record)))
         if len(record) == 1:

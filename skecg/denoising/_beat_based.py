@@ -3,7 +3,7 @@
 import numpy as np
 
 from skecg._core.checks import check_choice, check_frequency, check_number
-from skecg._core.rates import HUMAN_RATES, Rates, time_scale
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import BaseDetector, NeuralDetector, PanTompkinsDetector, WaveletDetector
@@ -36,10 +36,6 @@ def _outline(x: Array, fs: float) -> Array:
 class _BeatDenoiser(BaseDenoiser):
     detector: str
     heart_rate_range: Rates
-
-    @property
-    def _human_fs(self) -> float:
-        return self.fs / time_scale(self.heart_rate_range)
 
     def _detector(self) -> BaseDetector:
         return _DETECTORS[self.detector](fs=self.fs, heart_rate_range=self.heart_rate_range)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skecg._core.checks import check_choice, check_integer, check_number
-from skecg._core.rates import HUMAN_RATES, Rates, check_rates, time_scale
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates
 from skecg._core.space import Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import NeuralDetector
@@ -93,10 +93,6 @@ class KalmanDenoiser(BaseDenoiser):
         check_choice("smooth", self.smooth, (True, False))
         check_choice("model_scope", self.model_scope, ("record", "fit"))
         check_rates(self.heart_rate_range)
-
-    @property
-    def _human_fs(self) -> float:
-        return self.fs / time_scale(self.heart_rate_range)
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         self.gaussians_, self.sigma_, self.process_variance_ = np.empty((0, 3)), 0.0, 0.0

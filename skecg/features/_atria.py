@@ -11,9 +11,9 @@ from skecg.dsp._types import Array
 from skecg.features._rr import log_intervals
 
 # Atrial waves are looked for in every fifth sample, 20 ms apart. In those steps: what belongs to a beat, its QRS
-# complex, its P wave, the cycles of flutter, and how far around a beat they are measured.
+# complex, the cycles of flutter, and how far around a beat they are measured.
 _STEP = 5
-_BEFORE, _AFTER, _QRS, _P = 15, 25, slice(11, 21), slice(1, 12)
+_BEFORE, _AFTER, _QRS = 15, 25, slice(11, 21)
 _CYCLES, _REACH = np.arange(8, 19), 250
 # Products are summed in groups of so many steps.
 _GROUP = 25
