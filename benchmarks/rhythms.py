@@ -10,10 +10,10 @@ import skecg
 from benchmarks import protocol
 from benchmarks.pages import publish
 from benchmarks.protocol import FS, HAND_HELD
+from skecg._measuring.quality import USES
 from skecg.datasets import DS2, AnnotatedRecord, list_records, load_rhythm_set, load_stdb, load_vfdb
 from skecg.dsp._running import span_mask
 from skecg.dsp._types import Array
-from skecg.features._quality import USES
 from skecg.metrics import match_beats
 
 ALARMS = {"ventricular_fibrillation", "ventricular_run", "pause", "paced"}

@@ -9,9 +9,9 @@ import pandas as pd
 
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import BEAT_CLASSES, Record
+from skecg._measuring.holter import holter_figures
+from skecg._measuring.quality import USES
 from skecg.dsp._types import Array
-from skecg.features._holter import holter_figures
-from skecg.features._quality import USES
 
 
 class _Deferred:

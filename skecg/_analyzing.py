@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 
 from skecg._analysis import Analysis
+from skecg._cleaning.record import Cleaning
 from skecg._core.annotations import Annotations, as_annotations
 from skecg._core.memory import Memory
-from skecg._core.pieces import Piece, is_on_demand, pieces, seam
-from skecg._core.rates import HUMAN_RATES, Rates, check_rates
+from skecg._core.pieces import Piece, pieces, seam
+from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record, lead_indices
 from skecg._core.signals import as_signals
-from skecg._piecewise import Watch, cleaned_on_demand
-from skecg.classification._episodes import episode_table
-from skecg.delineation._neural import POINTS, wave_points
-from skecg.denoising import AutoDenoiser
-from skecg.detection._tables import Beats
+from skecg._measuring.beats import Beats
+from skecg._measuring.course import PER_BEAT, Course, record_course
+from skecg._measuring.detecting import check_detectable
+from skecg._measuring.episodes import episode_table
+from skecg._measuring.intervals import beat_intervals
+from skecg._measuring.over_leads import EXCERPT_SECONDS, clearest_span, global_intervals, is_long
+from skecg._measuring.quality import window_quality
+from skecg._measuring.rr import shifted
+from skecg._measuring.variability import course_hrv
+from skecg._measuring.verdicts import overlapping
+from skecg._measuring.waves import POINTS, wave_points
+from skecg._piecewise import Watch, cleaned
 from skecg.dsp._types import Array
-from skecg.features._course import PER_BEAT, Course, record_course
-from skecg.features._global import EXCERPT_SECONDS, clearest_span, global_intervals, is_long
-from skecg.features._hrv import course_hrv
-from skecg.features._intervals import beat_intervals
-from skecg.features._quality import window_quality
-from skecg.features._rr import shifted
-from skecg.features._verdicts import overlapping
 
 _FEWEST_FOR_GLOBAL = 6
 _OF_P_WAVES = ("pr_ms", "p_ms", "p_amplitude")
@@ -79,12 +80,6 @@ class _Findings:
         self.quality.extend(quality, (quality["start"] >= piece.start) & (quality["start"] < piece.stop))
 
 
-def _cleaned(record: Record, rates: Rates, memory: Memory) -> Record:
-    if is_on_demand(record):
-        return cleaned_on_demand(record, heart_rate_range=rates)
-    return AutoDenoiser(fs=record.fs, heart_rate_range=rates).transform(replace(as_signals(record), shared=[memory]))
-
-
 def analyze_record(
     record: Record,
     given: Annotations | None = None,
@@ -93,8 +88,7 @@ def analyze_record(
     watch: Watch = iter,
 ) -> Analysis:
     """``record.signal`` is only ever sliced, so it may be read from a file on demand. ``watch`` may show progress."""
-    AutoDenoiser(fs=record.fs, heart_rate_range=rates)._check_parameters()
-    rates, length = check_rates(rates), record.signal.shape[1]
+    rates, length = check_detectable(record.fs, rates), record.signal.shape[1]
     index = None if lead is None else lead_indices(record.leads, [lead], "lead")[0]
 
     def beats_in(first: int, last: int, known: Annotations | None) -> Beats:
@@ -121,7 +115,7 @@ def analyze_record(
     waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in found.waves.items()}
     return Analysis(
         record=record,
-        cleaned=partial(_cleaned, record, rates, memory),  # type: ignore[arg-type]
+        cleaned=partial(cleaned, record, Cleaning(record.fs, rates), memory),  # type: ignore[arg-type]
         lead=measured or 0,
         peaks=course.peaks,
         labels=course.labels,

@@ -14,11 +14,11 @@ from joblib import Parallel, delayed
 from skecg import find_beats
 from skecg._core.atomic import staged
 from skecg._core.record import CLASS_OF_SYMBOL
+from skecg._measuring.beats import Beats
+from skecg._measuring.model_inputs import model_inputs
 from skecg._models.classifier import KINDS
-from skecg.detection._tables import Beats
 from skecg.dsp._iir import highpass
 from skecg.dsp._types import Array
-from skecg.features._model_inputs import model_inputs
 from skecg.metrics import match_beats
 from training.alterations import fibrillating, is_steady_sinus, uneven, warped, without_p_waves
 from training.devices import log_uniform

@@ -11,10 +11,10 @@ from sklearn.metrics import f1_score
 from sklearn.model_selection import GroupKFold
 from sklearn.neural_network import MLPClassifier
 
+from skecg._measuring.beats import Beats
 from skecg._models.network import WEIGHTS_FOLDER
 from skecg._models.rhythm import RHYTHMS, TREE_DEPTH, run_model, standardised, tree_logits
 from skecg.datasets import load_rhythm_set
-from skecg.detection._tables import Beats
 from skecg.dsp._types import Array
 from skecg.features._strip import strip_features
 from training.material import Material, Strip

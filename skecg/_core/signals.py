@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from skecg._core.memory import Memory
 from skecg._core.record import Record, check_orientation, numbered_leads
 from skecg.dsp._compile import kernel_ready
 from skecg.dsp._running import runs
@@ -23,25 +22,16 @@ SHORTEST_SEGMENT = 16
 class Signals:
     """Checked input: ``records`` of shape (n_leads, n_times), which may be views of the user's data.
 
-    Estimators take it as ``X`` too. With ``shared`` memories, one a record, none repeats what another worked out.
+    Estimators take it as ``X`` too.
     """
 
     records: list[Array]
     single: bool
     mirror: Callable[[Any], Any]
-    shared: list[Memory] | None = None
     # Of each record that is a Record.
     names: list[tuple[str, ...] | None] | None = None
     # Of an array, all its leads as (n_rows, n_times); ``mirror`` takes such an array too.
     rows: Array | None = None
-
-    def sharing(self) -> "Signals":
-        """The same input, for several estimators to be called on."""
-        return replace(self, shared=[Memory() for _ in self.records])
-
-    def memories(self) -> list[Memory]:
-        """One for each record; unless they are shared, they last as long as the caller keeps them."""
-        return self.shared or [Memory() for _ in self.records]
 
     def lead_names(self) -> list[tuple[str, ...]]:
         """Each record's; those of an array are numbered, as a Record's are by default."""

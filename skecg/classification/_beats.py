@@ -11,10 +11,11 @@ from skecg._core.checks import check_choice
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import BEAT_CLASSES
 from skecg._core.space import Choice, Space
-from skecg.detection._tables import BeatEstimator, Beats
+from skecg._measuring.beats import Beats
+from skecg._measuring.labels import class_chances, likeliest, paced_beats, with_unreadable
+from skecg._measuring.model_inputs import beat_features
+from skecg.detection._tables import BeatEstimator
 from skecg.dsp._types import Array
-from skecg.features._labels import class_chances, likeliest, paced_beats, with_unreadable
-from skecg.features._model_inputs import beat_features
 from skecg.metrics import beat_confusion, class_scores
 
 

@@ -1,76 +1,13 @@
-"""Rhythm episodes from labelled beats."""
+"""The table of rhythm episodes."""
 
-import re
-from itertools import pairwise
-
-import numpy as np
 import pandas as pd
 
 from skecg._core.checks import check_number
-from skecg._core.rates import HUMAN_RATES, Rates, time_scale
-from skecg.detection._tables import Beats, TableTransformer
-from skecg.dsp._running import running_mean, running_quantile, runs
-from skecg.dsp._types import Array
-from skecg.features._course import Course, record_course
-from skecg.features._labels import ATRIAL_RHYTHMS, FEWEST_BEATS
-from skecg.features._rr import shifted
-
-# Over the beats' letters: V and S are ectopic, n is any other readable beat, and a space breaks a pattern.
-_PATTERNS = {
-    "ventricular_run": "V{3,}",
-    "supraventricular_run": "S{3,}",
-    "bigeminy": "(?<!V)V(?:[nS]V){2,}(?!V)",
-    "trigeminy": "(?<!V)V(?:[nS]{2}V){2,}(?!V)",
-}
-_SLOW, _FAST, _PAUSE = 50.0, 100.0, 2.0
-_FEWEST_PACED = 5
-
-
-def _stretches(mask: Array, fewest: int) -> list[tuple[int, int]]:
-    return [(first, stop - 1) for first, stop in runs(mask).tolist() if stop - first >= fewest]
-
-
-def _unbroken_episodes(course: Course, slow: float, fast: float) -> dict[str, list[tuple[int, int]]]:
-    """First and last beat of each, among beats without a break."""
-    found = {name: _stretches(course.atrial == code, 3) for code, name in enumerate(ATRIAL_RHYTHMS) if name}
-    found["paced"] = _stretches(running_mean(course.paced, 2) > 0.5, _FEWEST_PACED)
-    if len(known := np.flatnonzero(~np.isnan(course.rr))) >= FEWEST_BEATS - 1:
-        intervals = np.interp(np.arange(len(course.rr)), known, course.rr[known])
-        # Pairs of intervals, so that bigeminy has its true rate; a median, so that one pause is no bradycardia.
-        rate = 120 / running_quantile(intervals + shifted(intervals, 1), 3)
-        found |= {
-            "bradycardia": _stretches(rate < slow, FEWEST_BEATS),
-            "tachycardia": _stretches(rate > fast, FEWEST_BEATS),
-        }
-    letters = np.where(np.isin(course.labels, ["V", "S"]), course.labels, "n")
-    text = "".join(np.where((course.labels == "Q") & ~course.paced, " ", letters))
-    return found | {
-        name: [(match.start(), match.end() - 1) for match in re.finditer(pattern, text)]
-        for name, pattern in _PATTERNS.items()
-    }
-
-
-def episode_table(course: Course, slow: float = _SLOW, fast: float = _FAST, pause: float = _PAUSE) -> pd.DataFrame:
-    """The table of :class:`RhythmEpisodes`."""
-    if course.rates != HUMAN_RATES:
-        slow, fast = course.rates[0] if slow == _SLOW else slow, course.rates[1] if fast == _FAST else fast
-        pause /= time_scale(course.rates) if pause == _PAUSE else 1
-    found = [("pause", i - 1, i) for i in np.flatnonzero(course.rr >= pause).tolist()]
-    for first, stop in pairwise([*np.flatnonzero(course.breaks).tolist(), len(course.rr)]):
-        if stop - first >= 3:
-            episodes = _unbroken_episodes(course.of_beats(slice(first, stop)), slow, fast)
-            found += [(name, first + a, first + b) for name, spans in episodes.items() for a, b in spans]
-    # An interval that may hide a beat, or end on an artefact, has no part in the rate.
-    count, seconds = (np.cumsum(values) for values in (~np.isnan(course.rr), np.nan_to_num(course.rr)))
-    rows = [
-        (course.peaks[a], name, course.peaks[b], 60 * (count[b] - count[a]) / (seconds[b] - seconds[a] or np.nan))
-        for name, a, b in found
-    ]
-    rows = sorted([*rows, *((start, "ventricular_fibrillation", stop, np.nan) for start, stop in course.chaos)])
-    starts, names, stops, rates = (
-        np.array([row[i] for row in rows], kind) for i, kind in enumerate((np.int64, str, np.int64, float))
-    )
-    return pd.DataFrame(dict(zip(RhythmEpisodes._columns, [names, starts, stops, (stops - starts) / course.fs, rates])))
+from skecg._core.rates import HUMAN_RATES, Rates
+from skecg._measuring.beats import Beats
+from skecg._measuring.course import record_course
+from skecg._measuring.episodes import EPISODE_COLUMNS, FAST_RATE, PAUSE_SECONDS, SLOW_RATE, episode_table
+from skecg.detection._tables import TableTransformer
 
 
 class RhythmEpisodes(TableTransformer):
@@ -109,15 +46,15 @@ class RhythmEpisodes(TableTransformer):
 
     _takes_several = False
     _row = "episode"
-    _columns = ("rhythm", "start", "stop", "seconds", "heart_rate")
+    _columns = EPISODE_COLUMNS
 
     def __init__(
         self,
         *,
         fs: float,
-        bradycardia: float = _SLOW,
-        tachycardia: float = _FAST,
-        pause: float = _PAUSE,
+        bradycardia: float = SLOW_RATE,
+        tachycardia: float = FAST_RATE,
+        pause: float = PAUSE_SECONDS,
         lead: int | str | None = None,
         heart_rate_range: Rates = HUMAN_RATES,
     ) -> None:

@@ -13,12 +13,14 @@ from tqdm import tqdm
 
 import skecg
 from skecg import io
+from skecg._cleaning.record import Cleaning
 from skecg._core.annotations import one_annotation
 from skecg._core.atomic import check_target
-from skecg._core.pieces import Piece, blocks, is_on_demand
+from skecg._core.pieces import Piece, blocks
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record
-from skecg._piecewise import beats_in_pieces, cleaned_in_pieces
+from skecg._measuring.detecting import check_detectable
+from skecg._piecewise import beats_in_pieces, cleaned_for_writing
 from skecg.cli._batch import Job, Task, output_paths, run_tasks, workers, write_table
 from skecg.cli._inputs import find_beats_files, find_recordings, wfdb_name
 from skecg.cli._output import complain, explain, say
@@ -47,11 +49,10 @@ def _watch(pieces: list[Piece]) -> Iterable[Piece]:
 def _clean(pipeline: Any, band: str, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
     if pipeline is not None:  # what it learned, and its filters' state, belong to the whole record
         io.write(output, pipeline.transform(replace(record, signal=record.signal[:, :])), overwrite=True)
-    elif is_on_demand(record):
-        with cleaned_in_pieces(record, output.parent, _watch, band=band, heart_rate_range=rates) as cleaned:
-            io.write(output, cleaned, overwrite=True)
     else:
-        io.write(output, skecg.clean(record, band=band, heart_rate_range=rates), overwrite=True)
+        cleaning = Cleaning(record.fs, check_detectable(record.fs, rates), band)
+        with cleaned_for_writing(record, cleaning, output.parent, _watch) as cleaned:
+            io.write(output, cleaned, overwrite=True)
     return {}
 
 
@@ -67,7 +68,7 @@ def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record,
         analysis = _analysis(record, None, None, rates)
         peaks, labels, episodes = analysis.peaks, analysis.labels, analysis.episodes if with_episodes else None
     else:
-        peaks, labels, episodes = beats_in_pieces(record, _watch, heart_rate_range=rates), None, None
+        peaks, labels, episodes = beats_in_pieces(record, rates, _watch), None, None
     io.write_beats(output, peaks, record.fs, labels, episodes=episodes, start=record.start, overwrite=True)
     return {"n_beats": len(peaks)}
 

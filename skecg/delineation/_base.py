@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from skecg.detection._tables import Beats, TableTransformer
-from skecg.dsp._running import or_zero
+from skecg._measuring.beats import Beats
+from skecg.detection._tables import TableTransformer
 from skecg.dsp._types import Array
 
 
@@ -28,8 +27,3 @@ class BaseDelineator(TableTransformer):
 
     def _points(self, beats: Beats) -> Array:
         raise NotImplementedError
-
-
-def values_at(x: Array, positions: Array) -> Array:
-    """``x`` at float sample indices; NaN where the index is."""
-    return np.where(np.isnan(positions), np.nan, x.take(or_zero(positions).astype(np.int64), mode="clip"))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from skecg.delineation._base import BaseDelineator, values_at
-from skecg.detection._tables import Beats
+from skecg._measuring.beats import Beats
+from skecg._measuring.waves import values_at
+from skecg.delineation._base import BaseDelineator
 from skecg.dsp._types import Array
 from skecg.dsp._waves import extremes
 

@@ -4,29 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from skecg._cleaning.record import HIGH_PASSES, Cleaning
 from skecg._core.checks import check_choice, check_number
 from skecg._core.memory import Memory
-from skecg._core.pieces import pieces
 from skecg._core.rates import HUMAN_RATES, Rates, check_rates
-from skecg._core.signals import replace_segments
 from skecg._core.space import Range, Space
-from skecg._models.denoiser import LEAST_HUM, WANDER_HZ
+from skecg._measuring.detecting import check_detectable
+from skecg._models.denoiser import LEAST_HUM
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
-from skecg.denoising._learned import combined_noise, consistent_noise, lead_noise
-from skecg.detection import NeuralDetector
-from skecg.detection._neural import default_hearts
 from skecg.dsp._blocks import thread_map
-from skecg.dsp._iir import end_errors, highpass, lowpass
+from skecg.dsp._iir import lowpass
 from skecg.dsp._mains import without_hum
 from skecg.dsp._types import Array
 
 _SURVEY_PIECES, _SURVEY_SECONDS = 12, 30
 _MUSCLE_HZ = 10.0
-# Cut-off and order of each band's zero-phase high-pass. The diagnostic one is 3 dB down at 0.05 Hz.
-_HIGH_PASSES = {"monitoring": (WANDER_HZ, 8), "diagnostic": (0.04, 2)}
-# The network that combines leads learned from up to twelve; more would let its regressions fit the noise.
-_MOST_COMBINED = 16
 
 
 class AutoDenoiser(BaseDenoiser):
@@ -86,8 +79,8 @@ class AutoDenoiser(BaseDenoiser):
 
     def _check_parameters(self) -> None:
         check_number("strength", self.strength, 0, 2, closed=True)
-        check_choice("band", self.band, _HIGH_PASSES)
-        NeuralDetector(fs=self.fs, heart_rate_range=self.heart_rate_range)._check_parameters()
+        check_choice("band", self.band, HIGH_PASSES)
+        check_detectable(self.fs, self.heart_rate_range)
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         size = int(_SURVEY_SECONDS * self.fs)
@@ -96,7 +89,7 @@ class AutoDenoiser(BaseDenoiser):
         power = np.zeros(5)
         for x in pieces:
             quiet, result = without_hum(x, self.fs, LEAST_HUM), self._denoise(x)
-            above = self._above_wander(quiet)
+            above = self._cleaning().above_wander(quiet)
             slow = lowpass(above - result, self.fs, _MUSCLE_HZ, 4)
             power += np.var([x - quiet, quiet - above, slow, above - result - slow, result], axis=1) / len(pieces)
         self.noise_levels_ = dict(zip(("mains", "wander", "motion", "muscle"), np.sqrt(power).tolist()))
@@ -106,64 +99,10 @@ class AutoDenoiser(BaseDenoiser):
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
         signals = self._begin_use(X)
-        jobs = list(zip(signals.records, signals.memories()))
-        return signals.mirror(thread_map(lambda job: self._denoise_record(*job), jobs))
+        return signals.mirror(thread_map(lambda x: self._cleaning().of_record(x, Memory()), signals.records))
 
-    def _above_wander(self, x: Array) -> Array:
-        return highpass(x, self._human_fs, *_HIGH_PASSES[self.band])
+    def _cleaning(self) -> Cleaning:
+        return Cleaning(self.fs, check_rates(self.heart_rate_range), self.band, self.strength)
 
     def _denoise(self, x: Array) -> Array:
-        return self._denoise_record(x[None], Memory())[0]
-
-    def _parted(self, record: Array, lead: int, peaks: Array, memory: Memory) -> tuple[Array, Array, Array]:
-        """The lead without wander and hum, the noise in that, and the hum. The last two are zero in gaps."""
-        noise, hum = np.zeros(record.shape[1]), np.zeros(record.shape[1])
-
-        def in_band(span: slice, x: Array) -> Array:
-            quiet = memory.hum(lead, span, x, self.fs).removed_from(x, LEAST_HUM)
-            own = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
-            noise[span] = lead_noise(quiet, self._human_fs, own)
-            if quiet is not x:
-                hum[span] = self._above_wander(x - quiet)
-            above = self._above_wander(quiet)
-            if self.band == "monitoring":
-                first, last = end_errors(quiet, above, self._human_fs)
-                noise[span][: len(first)] -= first
-                noise[span][-len(last) :] -= last
-            return above
-
-        return replace_segments(in_band, [record[lead]], self.fs), noise, hum
-
-    def _denoise_record(self, record: Array, memory: Memory) -> Array:
-        if len(spans := pieces(record.shape, self.fs)) > 1:
-            out = np.empty(record.shape, record.dtype)
-            for piece in spans:
-                own = Memory(memory.given and memory.given.between(piece.first, piece.last))
-                cleaned = self._denoise_record(record[:, piece.first : piece.last], own)
-                out[:, piece.start : piece.stop] = cleaned[:, piece.kept]
-            return out
-        hearts, fs = default_hearts(record, self.fs, memory, check_rates(self.heart_rate_range)), self._human_fs
-        beats = {lead: peaks for leads, peaks in hearts for lead in leads}
-        parts = thread_map(lambda lead: self._parted(record, lead, beats[lead], memory), range(len(record)))
-        if len(record) == 1:
-            kept, noise, _ = parts[0]
-            noise *= self.strength
-            return np.subtract(kept, noise, out=noise).astype(record.dtype, copy=False)[None]
-        kept, noise, hum = (np.array(part, dtype=np.float64) for part in zip(*parts))
-        del parts
-        # What went through unchanged, as gaps and flat pieces do, takes no part and is left alone.
-        live = (noise != 0) | (np.abs(kept - record) > 0)
-        held = np.where(live, kept, 0)
-        for leads, peaks in hearts:
-            # A copy tells nothing, and must come out as its original does.
-            originals = [next(other for other in leads if np.array_equal(held[other], held[lead])) for lead in leads]
-            distinct = sorted(set(originals))
-            for group in np.array_split(distinct, -(-len(distinct) // _MOST_COMBINED)) if len(distinct) > 1 else ():
-                noise[group] = combined_noise(
-                    held[group], noise[group], fs, peaks, with_wander=self.band != "monitoring"
-                )
-            noise[leads] = noise[originals]
-        noise *= self.strength
-        removed = live * (noise + hum)
-        noise += consistent_noise(held + hum, removed, fs) - removed
-        return (kept - live * noise).astype(record.dtype, copy=False)
+        return self._cleaning().of_record(x[None], Memory())[0]

@@ -9,90 +9,20 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._core.annotations import Annotations, as_annotations
+from skecg._core.annotations import as_annotations
 from skecg._core.checks import check_integer
 from skecg._core.memory import Memory
-from skecg._core.rates import HUMAN_RATES, Rates, check_rates, time_scale
-from skecg._core.record import lead_indices, numbered_leads
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates
+from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
+from skecg._measuring.beats import Beats
 from skecg.base import BaseECGEstimator
-from skecg.detection._fusion import best_lead
-from skecg.detection._neural import default_beats
 from skecg.dsp._blocks import thread_map
 from skecg.dsp._types import Array
 
 _Result = TypeVar("_Result")
 _SHORT_RECORD = 1 << 20
 Lead: TypeAlias = int | str | Sequence[int | str] | None
-
-
-class Beats:
-    """One record's beats and the lead to measure them on. What several tables need is computed once.
-
-    ``human_fs`` is the sampling rate at which this heart would look human.
-    """
-
-    def __init__(
-        self,
-        record: Array,
-        fs: float,
-        lead: int | None = None,
-        peaks: Array | None = None,
-        labels: Array | None = None,
-        memory: Memory | None = None,
-        names: tuple[str, ...] = (),
-        rates: Rates = HUMAN_RATES,
-    ) -> None:
-        if lead is not None:
-            check_integer("lead", lead, 0, len(record) - 1)
-        self.record, self.fs, self.names = record, float(fs), names or numbered_leads(len(record))
-        self._lead = 0 if len(record) == 1 else lead
-        self.rates, self.is_human, self.human_fs = rates, rates == HUMAN_RATES, fs / time_scale(rates)
-        self.memory = memory or Memory()
-        if peaks is not None:
-            self.memory.given = Annotations(peaks, labels)
-
-    @property
-    def peaks(self) -> Array:
-        return default_beats(self.record, self.fs, self.memory, self.rates)
-
-    @property
-    def given_labels(self) -> Array | None:
-        return self.memory.given.labels if self.memory.given else None
-
-    @property
-    def live(self) -> Array:
-        return self.memory.live(self.record, self.fs)
-
-    @property
-    def lead(self) -> int:
-        if self._lead is not None:
-            return self._lead
-        return self.memory.once("best lead", lambda: best_lead(self.live, self.peaks, self.human_fs))
-
-    @property
-    def x(self) -> Array:
-        return self.live[self.lead]
-
-    def prefer(self, lead: int) -> int:
-        """Make ``lead`` the default's choice, before any has been made."""
-        return self.memory.once("best lead", lambda: lead)
-
-    def in_lead(self, lead: int | None) -> "Beats":
-        """The same beats, measured on another lead; None is the default's choice."""
-        return Beats(self.record, self.fs, lead, memory=self.memory, names=self.names, rates=self.rates)
-
-    def witnesses(self) -> list["Beats"]:
-        """The leads that classes and rhythms are read from: the one that was asked for, or else all."""
-        return [self] if self._lead is not None else [self.in_lead(lead) for lead in range(len(self.record))]
-
-    def once(self, compute: Callable[["Beats"], _Result]) -> _Result:
-        """``compute(self)``, remembered for this lead."""
-        return self.memory.once((compute, self.lead, self.rates), lambda: compute(self))
-
-    def jointly(self, compute: Callable[["Beats"], _Result]) -> _Result:
-        """As ``once``, for what depends on the ``witnesses``."""
-        return self.memory.once((compute, self._lead, self.rates), lambda: compute(self))
 
 
 class BeatEstimator(BaseECGEstimator):
@@ -127,7 +57,7 @@ class BeatEstimator(BaseECGEstimator):
         return signals
 
     def _beats(self, signals: Signals, peaks: Any) -> list[Beats]:
-        memories = signals.memories()
+        memories = [Memory() for _ in signals.records]
         if peaks is not None:
             memories = [Memory(annotations) for annotations in as_annotations(peaks, signals, "peaks")]
         single: Any = None if self._several() else self.lead

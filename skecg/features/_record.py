@@ -10,16 +10,17 @@ import pandas as pd
 
 from skecg._core.record import BEAT_CLASSES, lead_indices
 from skecg._core.signals import Signals
-from skecg.detection._tables import Beats, TableTransformer
+from skecg._measuring.beats import Beats
+from skecg._measuring.course import record_course
+from skecg._measuring.intervals import INTERVAL_COLUMNS, beat_intervals, median_intervals
+from skecg._measuring.quality import window_quality
+from skecg._measuring.variability import course_hrv, hrv_columns
+from skecg._measuring.verdicts import model_chances
+from skecg.detection._tables import TableTransformer
 from skecg.dsp._types import Array
-from skecg.features._course import record_course
-from skecg.features._hrv import HRV_COLUMNS, course_hrv
-from skecg.features._intervals import INTERVAL_COLUMNS, beat_intervals, median_intervals
-from skecg.features._quality import window_quality
-from skecg.features._verdicts import model_chances
 
 _OTHERS = ("rr_spread", "p_share", "fibrillation", "quality", "usable_share")
-_COLUMNS = (*HRV_COLUMNS, *INTERVAL_COLUMNS, *(f"share_{name}" for name in BEAT_CLASSES), *_OTHERS)
+_COLUMNS = (*hrv_columns(), *INTERVAL_COLUMNS, *(f"share_{name}" for name in BEAT_CLASSES), *_OTHERS)
 _OF_A_LEAD = (
     *(name for name in INTERVAL_COLUMNS if name not in ("rr_ms", "heart_rate")),
     "p_share",

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from skecg._measuring.beats import Beats
+from skecg._measuring.intervals import beat_intervals, median_intervals
+from skecg._measuring.labels import beat_labels, trusted_intervals
+from skecg._measuring.model_inputs import model_inputs
+from skecg._measuring.rr import rr_intervals, shifted
+from skecg._measuring.verdicts import model_chances, slow_chances
 from skecg._models.classifier import KINDS, STATES
-from skecg.detection._tables import Beats
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
-from skecg.features._intervals import beat_intervals, median_intervals
-from skecg.features._labels import beat_labels, trusted_intervals
-from skecg.features._model_inputs import model_inputs
-from skecg.features._rr import rr_intervals, shifted
-from skecg.features._verdicts import model_chances, slow_chances
 
 # What stands in for an interval that cannot be measured.
 _USUAL_MS = {"pr_ms": 160, "p_ms": 100, "qrs_ms": 95, "qt_ms": 380, "qtc_fridericia_ms": 410}

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from skecg._core.checks import check_choice, check_number
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.space import Choice, Range, Space
+from skecg._measuring.beats import Beats
 from skecg.base import BaseECGEstimator
-from skecg.detection._tables import Beats, Lead, TableTransformer
+from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._types import Array
 from skecg.dsp._wavelets import check_transform, level_below

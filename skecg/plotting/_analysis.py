@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from skecg._core.pieces import is_on_demand
 from skecg._core.rates import time_scale
 from skecg._core.record import BEAT_CLASSES
+from skecg._measuring.holter import sound_intervals
 from skecg.dsp._beats import beat_windows, shape_families
 from skecg.dsp._running import runs
 from skecg.dsp._types import Array
-from skecg.features._holter import sound_intervals
 from skecg.plotting._axes import CLASS_COLOURS, axes_or_new, binned, literal, moment, time_axis
 
 _REASON_COLOURS = {"gap": "#999999", "flat": "#56b4e9", "clipped": "#e69f00", "noise": "#d55e00"}

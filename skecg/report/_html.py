@@ -13,7 +13,7 @@ from skecg import __version__
 from skecg._core.atomic import check_target, staged
 from skecg._core.rates import HUMAN_RATES
 from skecg._core.record import Record
-from skecg.features._holter import RATE_INTERVALS, hourly_table, running_rate
+from skecg._measuring.holter import RATE_INTERVALS, hourly_table, running_rate
 from skecg.io._channels import NO_DATE
 from skecg.plotting._axes import elapsed, moment
 from skecg.report._pictures import overviews, strips

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from skecg import plotting
-from skecg.features._holter import running_rate
+from skecg._measuring.holter import running_rate
 from skecg.plotting._analysis import beat_families
 from skecg.plotting._ecg import has_twelve_leads
 

@@ -9,10 +9,10 @@ from sklearn.svm import LinearSVC
 
 import skecg
 from benchmarks import rhythms
+from skecg._measuring.atria import atrial_features
+from skecg._measuring.beats import Beats
 from skecg.classification import PretrainedBeatClassifier, RhythmClassifier, RhythmEpisodes
 from skecg.datasets import add_noise, load_physiozoo, make_noise, simulate_ecg
-from skecg.detection._tables import Beats
-from skecg.features._atria import atrial_features
 from skecg.metrics import beat_scores
 
 FS = 250
@@ -162,7 +162,7 @@ def test_atrial_features_tell_sinus_rhythm_fibrillation_and_flutter_apart(cycle)
 def test_blocks_leave_no_trace_in_atrial_features(monkeypatch):
     x, record = lead(400, rhythm="afib")
     whole = atrial_features(Beats(x[None], FS, peaks=record.beats))
-    monkeypatch.setattr("skecg.features._atria._BLOCK", 130)
+    monkeypatch.setattr("skecg._measuring.atria._BLOCK", 130)
     for name, values in atrial_features(Beats(x[None], FS, peaks=record.beats)).items():
         np.testing.assert_allclose(values, whole[name], atol=1e-6)
 

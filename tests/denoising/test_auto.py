@@ -8,7 +8,7 @@ from scipy import signal
 import skecg
 from benchmarks import events, fidelity, protocol
 from skecg.datasets import add_noise, make_noise, simulate_ecg
-from skecg.denoising import AutoDenoiser, _learned
+from skecg.denoising import AutoDenoiser
 from skecg.metrics import snr, snr_gain
 
 
@@ -76,7 +76,7 @@ def test_follows_noise_that_comes_and_goes():
 def test_blocks_leave_no_trace(fs, monkeypatch):
     noisy = add_noise(simulate_ecg(400, fs=fs, ventricular=0.05, random_state=0), ["muscle", "motion"], random_state=0)
     whole = skecg.clean(noisy).signal
-    monkeypatch.setattr(_learned, "_BLOCK_SECONDS", 200)
+    monkeypatch.setattr("skecg._cleaning.noise._BLOCK_SECONDS", 200)
     np.testing.assert_allclose(skecg.clean(noisy).signal, whole, atol=1e-4)
 
 

@@ -12,9 +12,9 @@ import pytest
 
 import skecg
 from skecg import plotting
+from skecg._measuring.holter import hourly_table
 from skecg.datasets import add_noise
 from skecg.denoising import AdaptiveFilter, WaveletDenoiser
-from skecg.features._holter import hourly_table
 from skecg.plotting._analysis import beat_families
 from skecg.report import write_report
 

@@ -7,15 +7,15 @@ from typing import Self
 import numpy as np
 
 from skecg._core.rates import Rates
-from skecg.detection._tables import Beats
-from skecg.detection._views import STANDARD_FS, standard_pieces
+from skecg._measuring.beats import Beats
+from skecg._measuring.labels import atrial_rhythms, beat_labels, breaks, paced_beats, trusted_intervals
+from skecg._measuring.likeness import wave_facts
+from skecg._measuring.verdicts import chaos_spans
+from skecg._measuring.views import STANDARD_FS, standard_pieces
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._marks import fine_shifts
 from skecg.dsp._running import running_mean, running_quantile
 from skecg.dsp._types import Array
-from skecg.features._labels import atrial_rhythms, beat_labels, breaks, paced_beats, trusted_intervals
-from skecg.features._likeness import wave_facts
-from skecg.features._verdicts import chaos_spans
 
 # The band in which a QRS complex stands out most from motion and muscle noise.
 _TIMING_HZ = (10.0, 40.0)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from skecg._core.record import BEAT_CLASSES
-from skecg.delineation._reading import slow_step
-from skecg.detection._tables import Beats
+from skecg._measuring.beats import Beats
+from skecg._measuring.model_inputs import room_around
+from skecg._measuring.quality import window_quality
+from skecg._measuring.reading import slow_step
+from skecg._measuring.rr import rr_intervals, shifted
+from skecg._measuring.verdicts import chaos_spans, model_chances, overlapping, slow_chances
 from skecg.dsp._running import likeliest_spans, running_mean, runs
 from skecg.dsp._types import Array
-from skecg.features._model_inputs import room_around
-from skecg.features._quality import window_quality
-from skecg.features._rr import rr_intervals, shifted
-from skecg.features._verdicts import chaos_spans, model_chances, overlapping, slow_chances
 
 ATRIAL_RHYTHMS = ("", "atrial_fibrillation", "atrial_flutter")
 FEWEST_BEATS = 8

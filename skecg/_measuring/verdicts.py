@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from skecg._measuring.beats import Beats
+from skecg._measuring.model_inputs import beat_features, model_inputs
+from skecg._measuring.reading import lead_reading, slow_step
 from skecg._models.classifier import KINDS, STATES, beat_logits, chances_from
 from skecg._models.delineator import EVIDENCE, sigmoid
-from skecg.delineation._reading import lead_reading, slow_step
-from skecg.detection._tables import Beats
 from skecg.dsp._running import running_mean, runs
 from skecg.dsp._types import Array
-from skecg.features._model_inputs import beat_features, model_inputs
 
 # A lead that shows so many seconds of QRS complex at a beat has its full say on it.
 _PLAIN_QRS = 0.05

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from skecg.detection._tables import Beats
-from skecg.detection._views import STANDARD_FS, standard_pieces
+from skecg._measuring.beats import Beats
+from skecg._measuring.rr import log_intervals
+from skecg._measuring.views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
-from skecg.features._rr import log_intervals
 
 # Atrial waves are looked for in every fifth sample, 20 ms apart. In those steps: what belongs to a beat, its QRS
 # complex, the cycles of flutter, and how far around a beat they are measured.

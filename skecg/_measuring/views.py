@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from skecg._core.signals import replace_segments, segments
+from skecg._measuring.beats import Beats
 from skecg._models.conditioning import condition
 from skecg._models.delineator import DELINEATOR_FS
-from skecg.detection._tables import Beats
 from skecg.dsp._types import Array
 
 # The delineator's own rate, so that one resampling serves it and the features.

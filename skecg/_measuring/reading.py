@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from skecg._measuring.beats import Beats
+from skecg._measuring.views import standard_pieces
 from skecg._models.delineator import DELINEATOR_FS, EVIDENCE, SLOW_STEP, Reading, read_lead
-from skecg.detection._tables import Beats
-from skecg.detection._views import standard_pieces
 
 
 def slow_step(beats: Beats) -> float:

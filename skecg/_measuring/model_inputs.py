@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from skecg._measuring.atria import atrial_features
+from skecg._measuring.beats import Beats
+from skecg._measuring.likeness import likeness_features, wave_facts
+from skecg._measuring.reading import lead_reading
+from skecg._measuring.rr import rr_features, rr_intervals
+from skecg._measuring.views import STANDARD_FS, standard_pieces
 from skecg._models.delineator import EVIDENCE, SIGNS
-from skecg.delineation._reading import lead_reading
-from skecg.detection._tables import Beats
-from skecg.detection._views import STANDARD_FS, standard_pieces
 from skecg.dsp._beats import neighbour_likeness
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._running import or_zero, running_mean
 from skecg.dsp._types import Array
-from skecg.features._atria import atrial_features
-from skecg.features._likeness import likeness_features, wave_facts
-from skecg.features._rr import rr_features, rr_intervals
 
 # Noise that is aligned on its own peaks already correlates this well.
 _CHANCE_LIKENESS = 0.6

@@ -1,0 +1,1 @@
+"""The default denoiser, as plain functions; like ``_measuring``, without scikit-learn."""
