@@ -90,8 +90,7 @@ def read_lead(x: Array, peaks: Array) -> Reading:
         chances, signs = _outputs(x[first : stop + margin, None])
         near = peaks[slice(*np.searchsorted(peaks, [first, stop + margin]))] - first
         own = slice(*np.searchsorted(near, [start - first, stop - first]))
-        bounds = np.full((len(near), 6), np.nan)
-        wave_bounds(chances, near, DELINEATOR_FS, bounds)
+        bounds = wave_bounds(chances, near, DELINEATOR_FS)
         evidence = _evidence(chances, signs, near) if len(near) else np.empty((0, len(EVIDENCE)))
         slow = signs[(start - first) // 5 : (stop - first) // 5 : SLOW_STEP // 5]
         return Reading(

@@ -11,7 +11,6 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
-import skecg
 from skecg import io
 from skecg._cleaning.record import Cleaning
 from skecg._core.annotations import one_annotation
@@ -76,8 +75,10 @@ def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record,
 def _analyze(
     lead: str | int | None, rates: Rates, record: Record, output: Path, beats: Path | None = None
 ) -> dict[str, Any]:
+    from skecg.report import write_report  # on first use, this import gives the compiling helper a lead
+
     analysis = _analysis(record, beats, lead, rates)
-    skecg.report.write_report(output, analysis, overwrite=True)
+    write_report(output, analysis, overwrite=True)
     return analysis.summary()
 
 

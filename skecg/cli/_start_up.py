@@ -8,12 +8,12 @@ import gc
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-# Importing makes a million objects that live to the end, and collecting among them would take a fifth of a short run.
-_OBJECTS_BETWEEN_COLLECTIONS = 300_000
+# Importing makes 400,000 objects that live to the end, and collecting among them would take a fifth of a short run.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 @contextmanager
@@ -62,16 +62,15 @@ def compiling_alongside() -> Iterator[None]:
     """On first use, a second process fills the cache while this one imports and compiles."""
     from skecg.dsp._blocks import thread_count
 
-    if thread_count() == 1 or not _cache_is_empty():
+    with ExitStack() as stack:
+        # Should it fail, or not start, this process compiles everything by itself.
+        with suppress(OSError):
+            if sys.executable and thread_count() > 1 and _cache_is_empty():
+                quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+                command = [sys.executable, "-P", "-m", __name__]  # -P keeps the user's folder off its path
+                helper = stack.enter_context(subprocess.Popen(command, **quiet))
+                stack.callback(helper.terminate)  # numba renames a finished file into place, so none is half written
         yield
-        return
-    # -P keeps the user's folder off its path. Should it fail, this process compiles everything by itself.
-    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet) as helper:  # type: ignore[call-overload]
-        try:
-            yield
-        finally:
-            helper.terminate()  # numba renames a finished file into place, so none is left half written
 
 
 def _compile() -> None:
@@ -79,13 +78,15 @@ def _compile() -> None:
     import numpy as np
 
     from skecg._models.network import load_network
+    from skecg.dsp._beats import find_maxima
     from skecg.dsp._marks import beat_marks
     from skecg.dsp._waves import extremes, wave_bounds
 
     x, peaks = np.sin(np.arange(999.0)), np.array([300, 600])
     extremes(x, *np.zeros((4, 1)))
-    wave_bounds(np.zeros((3, len(x)), dtype=np.float32), peaks, 250.0, np.full((2, 6), np.nan))
+    wave_bounds(np.zeros((3, len(x)), dtype=np.float32), peaks, 250.0)
     beat_marks(x, peaks, 250.0)
+    find_maxima(x, 0, 1)
     load_network("detector")(x[:, None])
 
 

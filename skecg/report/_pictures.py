@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from PIL import Image
 
 from skecg import plotting
@@ -24,7 +25,8 @@ _RESTING_SECONDS = 120
 def _picture(*panels: tuple[float, Callable[..., Any]], width: float = _WIDTH) -> str:
     """Panels one below another, each with its height."""
     heights = [height for height, _ in panels]
-    figure = Figure(figsize=(width, sum(heights)), dpi=110, layout="constrained")
+    # One pass, where the constrained layout takes two and half the time of a picture.
+    figure = Figure(figsize=(width, sum(heights)), dpi=110, layout=TightLayoutEngine(pad=0.3))
     for (_, panel), ax in zip(panels, figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]):
         panel(ax=ax)
         if ax is not figure.axes[-1]:

@@ -244,10 +244,30 @@ from skecg.dsp import _convolution, _marks, _waves
 assert _start_up._cache_is_empty()
 _start_up._compile()
 assert not _start_up._cache_is_empty()
-kernels = _convolution.convolve, _marks._deflections, _marks._elect, _waves.wave_bounds, _waves._extremes
+kernels = _convolution.convolve, _marks._deflections, _marks._elect, _waves._fill_spans, _waves._extremes
 assert all(len(kernel.signatures) == 1 for kernel in kernels)
 import skecg
 skecg.analyze(skecg.datasets.simulate_ecg(10, fs=360, random_state=0))
 assert all(len(kernel.signatures) == 1 for kernel in kernels)
 """
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+
+
+def test_a_command_runs_though_the_second_process_cannot_start(run, monkeypatch):
+    monkeypatch.setattr("skecg.cli._start_up._cache_is_empty", lambda: True)
+    monkeypatch.setattr(sys, "executable", "no-such-python")
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    write("strip.edf", simulate_ecg(10, fs=250, heart_rate=60, random_state=0))
+    assert run("beats strip.edf")[0][0]["n_beats"] == 10
+
+
+@pytest.mark.parametrize(("command", "spared"), [("beats", "pandas"), ("clean", "pandas"), ("analyze", "scipy.stats")])
+def test_commands_start_without_the_slowest_imports(tmp_path, command, spared):
+    write(tmp_path / "strip.edf", simulate_ecg(10, fs=250, random_state=0))
+    script = f"""
+import sys
+from skecg.cli import main
+assert main(["{command}", "strip.edf"]) == 0
+assert not {{"sklearn", "{spared}"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
