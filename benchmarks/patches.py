@@ -1,4 +1,4 @@
-"""The commands on a patch's recording of one day and of ten: ``python -m benchmarks.patches [COMMAND ...]``."""
+"""The commands on a patch's recording of one, ten and fourteen days: ``python -m benchmarks.patches [COMMAND ...]``."""
 
 import os
 import subprocess
@@ -15,7 +15,7 @@ from benchmarks import protocol
 from benchmarks.pages import publish, published
 from skecg._core.pieces import OnDemand, with_signal
 
-FS, DAYS = 250, (1, 10)
+FS, DAYS = 250, (1, 10, 14)
 COMMANDS = {"beats": [], "analyze": [], "clean": ["--format", "wfdb"]}
 
 
@@ -37,17 +37,21 @@ def measure(command: str, path: Path) -> tuple[float, int]:
     return (usage.ru_utime + usage.ru_stime) / 60, usage.ru_maxrss // 1024
 
 
+def row(command: str, paths: dict[int, Path]) -> dict[str, Any]:
+    minutes, peaks = {}, {}
+    for days, path in paths.items():
+        minutes[days], peaks[days] = measure(command, path)
+        print(command, days, minutes[days], peaks[days], flush=True)
+    times = {"1 d, minutes": minutes[1], "10 d, times as long": minutes[10] / minutes[1]}
+    return times | {f"{days} d, peak MB": f"{peak:,}" for days, peak in peaks.items()}
+
+
 def main() -> None:
-    rows: dict[str, dict[str, Any]] = {f"skecg {command}": {} for command in sys.argv[1:] or COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
-        for days in DAYS:
-            write_patch(path := Path(folder, f"days{days}.hea"), days)
-            for name, row in rows.items():
-                row[f"{days} d, minutes"], peak = measure(name.split()[1], path)
-                row[f"{days} d, peak MB"] = f"{peak:,}"
-                print(name, row, flush=True)
-    for row in rows.values():
-        row["times as long"] = row[f"{DAYS[1]} d, minutes"] / row[f"{DAYS[0]} d, minutes"]
+        paths = {days: Path(folder, f"days{days}.hea") for days in DAYS}
+        for days, path in paths.items():
+            write_patch(path, days)
+        rows = {f"skecg {command}": row(command, paths) for command in sys.argv[1:] or COMMANDS}
     publish("speed", "patches", pd.DataFrame(published("speed", "patches") | rows, dtype=object).T)
 
 

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._compile import kernel
+from skecg.dsp._running import sums_around
 from skecg.dsp._types import Array
 
 # A beat's tallest peaks, and as many of its deepest troughs, are kept as places for its mark.
@@ -154,13 +155,9 @@ def fine_shifts(x: Array, peaks: Array, fs: float) -> Array:
     """Samples and fractions from each of ``peaks`` to where it best matches its neighbours; NaN where it does not."""
     half, slack, rows = round(0.06 * fs), round(0.02 * fs), np.arange(len(peaks))
     windows = sliding_window_view(beat_windows(x, peaks, half + slack, half + slack + 1), 2 * half + 1, axis=1)
-    own = unit_rows(windows[:, slack])
-    totals = np.vstack([0 * own[:1], np.cumsum(own, axis=0)])
-    last, first = (
-        totals.take(rows + step, axis=0, mode="clip") for step in (_TIMING_NEIGHBOURS + 1, -_TIMING_NEIGHBOURS)
-    )
     # The beat's own share stays in: among few beats, the mean of the others would lean away from it.
-    fits = np.einsum("ijk,ik->ij", windows, unit_rows(last - first))
+    usual = sums_around(unit_rows(windows[:, slack]), rows, _TIMING_NEIGHBOURS)
+    fits = np.einsum("ijk,ik->ij", windows, unit_rows(usual))
     best = fits[:, 1:-1].argmax(axis=1) + 1
     before, top, after = (fits[rows, best + step] for step in (-1, 0, 1))
     matches = (top > np.maximum(before, after)) & (top > _TIMING_LIKENESS * np.linalg.norm(windows[rows, best], axis=1))

@@ -123,3 +123,9 @@ def quantile_of(values: Array, share: float = 0.5) -> float:
     """As ``np.quantile`` of values without NaN, at a tenth of its cost for a strip's few."""
     ordered, (low, part) = np.sort(values, axis=None), divmod(share * (values.size - 1), 1)
     return float(ordered[int(low)] + part * (ordered[min(int(low) + 1, values.size - 1)] - ordered[int(low)]))
+
+
+def sums_around(values: Array, centres: Array, half: int) -> Array:
+    """Of the rows within ``half`` of each of ``centres``."""
+    totals = np.concatenate([0 * values[:1], np.cumsum(values, axis=0)])
+    return totals.take(centres + half + 1, axis=0, mode="clip") - totals.take(centres - half, axis=0, mode="clip")

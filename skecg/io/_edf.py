@@ -189,10 +189,10 @@ def _users(events: list[Event]) -> list[Event]:
     return [event for event in events if not event[2].startswith((GAP, PADDING))]
 
 
-def edf_outline(path: Path, options: Options) -> tuple[float, Iterable[Event]]:
-    """The file's seconds and events."""
+def edf_outline(path: Path, options: Options) -> tuple[float, Iterable[Event], bool]:
+    """The file's seconds and events, and that it states its rate."""
     _, _, events, end = _timeline_of(path)
-    return end, _users(events)
+    return end, _users(events), True
 
 
 def read_edf(path: Path, options: Options) -> Record:

@@ -32,9 +32,12 @@ def read_on_demand(path: Path, *, start: float = 0.0, stop: float | None = None,
     if (outline := _OUTLINES.get(_reader(file))) is None:
         return read(path, start=start, stop=stop, **options)
     head = read(path, start=start, stop=start + 1, **options)
-    seconds, events = outline(file, Options(fs=options.get("fs")))
-    first, last = sample_span(start, stop, fs := head.fs, round(seconds * fs))
-    if len(pieces(shape := (len(head.leads), last - first), fs)) == 1:
+    seconds, events, states_rate = outline(file, Options(fs=options.get("fs")))
+    # ``read`` seeks by the file's own clock, also where ``fs`` corrects that a little.
+    with warnings.catch_warnings(action="ignore"):
+        fs = read(path, stop=1, **options | {"fs": None}).fs if states_rate else head.fs
+    first, last = sample_span(start, stop, fs, round(seconds * fs))
+    if len(pieces(shape := (len(head.leads), last - first), head.fs)) == 1:
         return read(path, start=start, stop=stop, **options)
 
     def load(begin: int, end: int) -> Array:
@@ -43,10 +46,7 @@ def read_on_demand(path: Path, *, start: float = 0.0, stop: float | None = None,
         with warnings.catch_warnings(action="ignore"):  # they were given with the head
             x = read(path, start=whole, stop=(first + end) / fs + 1, **options).signal
         x = x[:, first + begin - round(whole * fs) :][:, : end - begin]
-        return (
-            x
-            if x.shape[1] == end - begin
-            else np.pad(x, ((0, 0), (0, end - begin - x.shape[1])), constant_values=np.nan)
-        )
+        short = end - begin - x.shape[1]
+        return np.pad(x, ((0, 0), (0, short)), constant_values=np.nan) if short else x
 
     return with_signal(replace(head, events=events_between(events, first / fs, last / fs)), OnDemand(shape, load))

@@ -26,6 +26,7 @@ def folder(tmp_path_factory):
     record = skecg.Record(signal, FS, ("a", "b"), "mV", start=datetime(2024, 1, 2, 3, 4, 5), events=[(900, 0, "dizzy")])
     for name in ("patch.hea", "patch.edf"):
         skecg.io.write(folder / name, record)
+    (folder / "no_rate.hea").write_text("patch 2\n" + (folder / "patch.hea").read_text().partition("\n")[2])
     return folder
 
 
@@ -34,12 +35,14 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(pieces, "PIECE_SAMPLES", 1000)
 
 
-@pytest.mark.parametrize("name", ["patch.hea", "patch.edf"])
+@pytest.mark.parametrize("name", ["patch.hea", "patch.edf", "no_rate.hea"])
 def test_a_record_on_demand_holds_what_read_gives(folder, small_pieces, name):
-    for span in ({}, {"start": 10.37, "stop": 1690.2}):
+    for span in ({}, {"start": 10.37, "stop": 1690.2}, {"fs": 100.7}, {"fs": 99.2, "start": 10.37}):
+        span = {"fs": FS} | span
         whole, lazy = skecg.read(folder / name, **span), read_on_demand(folder / name, **span)
         assert pieces.is_on_demand(lazy)
         assert (lazy.signal.shape, lazy.start, lazy.events) == (whole.signal.shape, whole.start, whole.events)
+        assert lazy.fs == whole.fs
         for part in (slice(None), slice(62_345, 63_001), slice(-3, None)):
             np.testing.assert_array_equal(lazy.signal[:, part], whole.signal[:, part])
 

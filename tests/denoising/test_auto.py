@@ -101,7 +101,9 @@ def test_rare_events_survive(real_data, event):
     table = events.survival(event)
     assert table.kept["none"] > 0.95
     assert (table.kept > (0.5 if event in ("blocked P wave", "flutter waves") else 0.9)).all()
-    assert (table.after > table.before - 1.5).drop("none").all()
+    # A lone ventricular beat has no others to be averaged with, and hand-held noise holds beats of its own.
+    slack = pd.Series(0.5, table.index).mask(table.index == protocol.HAND_HELD, 1.5 if "lone v" in event else 0.5)
+    assert (table.after > table.before - slack).drop("none").all()
 
 
 def test_a_pause_stays_empty(real_data):
@@ -111,11 +113,14 @@ def test_a_pause_stays_empty(real_data):
     assert plain["tallest, share of R"].max() < 0.35
     # Motion passes for beats before any cleaning. Hand-held noise holds its holders' own, which cleaning brings out.
     assert (table["beats found"] <= table["beats before"]).drop("hand-held at 0 dB").all()
+    assert (table["beats found"] <= 1.2 * table["beats before"]).all()
 
 
 def test_noise_alone_does_not_become_an_ecg(real_data):
     table = fidelity.noise_alone()
     assert (table["beats a minute after"] <= table["beats a minute before"] + 3).drop(protocol.HAND_HELD).all()
+    before, after = table.loc[protocol.HAND_HELD, ["beats a minute before", "beats a minute after"]]
+    assert after <= 1.2 * before
     assert (table["RMS kept"] <= 1).all()
 
 

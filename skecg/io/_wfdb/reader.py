@@ -99,11 +99,12 @@ def _factor(source: Channel, target: Channel) -> float:
     return old / new if old and new else 1.0
 
 
-def wfdb_outline(path: Path, options: Options) -> tuple[float, Iterable[Event]]:
-    """The record's seconds and events."""
+def wfdb_outline(path: Path, options: Options) -> tuple[float, Iterable[Event], bool]:
+    """The record's seconds and events, and whether it states its rate."""
     header, events = read_header(path), path.with_suffix(EVENTS_SUFFIX)
     fs = (options.fs or DEFAULT_FS) if header.fs is None else header.fs
-    return sum(length for _, length in _parts(header)[1]) / fs, read_events(events, fs) if events.is_file() else ()
+    seconds = sum(length for _, length in _parts(header)[1]) / fs
+    return seconds, read_events(events, fs) if events.is_file() else (), header.fs is not None
 
 
 def read_wfdb(path: Path, options: Options) -> Record:
