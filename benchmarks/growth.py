@@ -1,5 +1,6 @@
 """Time and memory on day-long records, and start-up: ``python -m benchmarks.growth``. Each case has its own process."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -77,6 +78,7 @@ def start_up() -> pd.DataFrame:
                 "strip.csv",
                 *["--overwrite"] * (name != "info"),
             ]
+        compileall.compile_dir(Path(skecg.__file__).parent, quiet=1)  # as pip does, and has done for the peers
         rows = {}
         for index, (name, arguments) in enumerate(commands.items()):
             environment, seconds = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache{index}"}, []

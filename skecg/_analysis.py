@@ -96,7 +96,11 @@ class Analysis:
         self.__post_init__()
 
     def summary(self) -> dict[str, Any]:
-        """The headline figures as plain values, ready for JSON, with None for what could not be measured."""
+        """The headline figures as plain values, ready for JSON, with None for what could not be measured.
+
+        The lowest and highest rate are means over eight intervals. Ectopic burden is a percentage of the readable
+        beats, and fibrillation burden of the time between them.
+        """
 
         def plain(value: float) -> float | None:
             return None if np.isnan(value) else value if isinstance(value, int) else float(value)

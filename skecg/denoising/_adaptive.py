@@ -37,15 +37,22 @@ class AdaptiveFilter(BaseDenoiser):
 
     It works in three ways. **Supervised**: ``fit(noisy, clean)`` learns ``weights_``, which ``transform`` applies
     frozen. **Noise canceller**: with a ``reference``, or with no clean signal, ``transform`` goes on adapting from the
-    fitted weights. **Bare recursion**: :meth:`adapt`. The updates are tabulated in docs/denoising.md. Input is scaled
-    to unit power inside, so that ``mu`` and ``rho`` mean the same in any units.
+    fitted weights. **Bare recursion**: :meth:`adapt`. Input is scaled to unit power inside, so that ``mu`` and
+    ``rho`` mean the same in any units.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz.
     algorithm : {"nlms", "leaky_nlms", "khiter_lnlms", "lms", "leaky_lms", "rls"}
-        ``"khiter_lnlms"`` is Khiter's (2021) equation 3.2: NLMS with the step 1 - μγ, and no actual leak.
+        With the taps x, the desired sample d and the error e = d − wᵀx:
+
+        - ``"lms"``: w += 2μ e x.
+        - ``"leaky_lms"``: w = (1 − μγ) w + μ e x.
+        - ``"nlms"``: w += μ e x / (ρ + xᵀx).
+        - ``"leaky_nlms"``: w = (1 − μγ) w + μ e x / (ρ + xᵀx).
+        - ``"khiter_lnlms"``: w += (1 − μγ) e x / (ρ + xᵀx), Khiter's (2021) equation 3.2, which has no actual leak.
+        - ``"rls"``: recursive least squares.
     n_taps : int
         Length of the filter, for each reference channel. A mains reference has two weights for each harmonic instead.
     mu : float, optional

@@ -30,9 +30,8 @@ _Noise = tuple[Array, Callable[[Array], Array] | None]
 class WaveletDenoiser(BaseDenoiser):
     """Shrinks wavelet details towards zero; made for broadband noise. It leaves the baseline alone.
 
-    The rules and functions are tabulated in docs/denoising.md. The firm function is the continuous one, which Prashar
-    and Khiter misprint. For the dual tree, σ comes from the real and imaginary parts, because the finest level's
-    magnitudes are only roughly Rayleigh.
+    The rules are under Notes, and the functions in :func:`skecg.dsp.shrink`. For the dual tree, σ comes from the real
+    and imaginary parts, because the finest level's magnitudes are only roughly Rayleigh.
 
     Parameters
     ----------
@@ -45,9 +44,7 @@ class WaveletDenoiser(BaseDenoiser):
     level : int, optional
         Number of levels; by default they reach down to about 5.6 Hz.
     rule : str
-        ``"fixed"`` (3σ), ``"universal"``, ``"universal_level"``, ``"modified_level"``, ``"log_scale"``,
-        ``"exponential"``, ``"exponential_level"``, ``"minimax"``, ``"sure"``, ``"heuristic_sure"``, ``"bayes"`` or
-        ``"scaled_deviation"``.
+        How each level's threshold follows from σ.
     shrinkage : str
         ``"hard"``, ``"soft"``, ``"garrote"``, ``"hyperbolic"``, ``"firm"``, ``"trimmed"``, ``"exponential"`` or
         ``"partial"``.
@@ -73,6 +70,24 @@ class WaveletDenoiser(BaseDenoiser):
         Standard deviation of the noise, in the units of the signal.
     level_ : int
         Number of levels.
+
+    Notes
+    -----
+    Level j = 1 is the finest of J. It has n_j coefficients d (N for the stationary transform), and the lead has N
+    samples. σ is corrected for each level's gain, so that ``sigma_`` is the true standard deviation of white noise for
+    any wavelet. Medians, and the rules that read coefficients, use an even sample of about 130,000 samples where the
+    input is longer. The thresholds, before ``threshold_factor``, are:
+
+    - ``"fixed"``: 3σ. It does not depend on N, so what is tuned on strips also holds on a Holter.
+    - ``"universal"``: σ √(2 ln N). ``"universal_level"``: σ √(2 ln n_j).
+    - ``"modified_level"``: σ √(2 ln n_j) / √n_j.
+    - ``"log_scale"``: σ √(2 ln n_j) / ln(j + 1).
+    - ``"exponential"`` and ``"exponential_level"``: 2^((j − J)/2) times the two universal ones.
+    - ``"minimax"``: σ (0.3936 + 0.1829 log₂ n_j); 0 for n_j ≤ 32.
+    - ``"sure"``: the minimum of Stein's unbiased risk.
+    - ``"heuristic_sure"``: the same, but the level's universal threshold where it is sparse, and never more than that.
+    - ``"bayes"``: σ² / √(mean d² − σ²); the level is zeroed where noise explains all of it.
+    - ``"scaled_deviation"``: the level's standard deviation times its entry in ``deviation_factors``.
 
     Examples
     --------

@@ -149,7 +149,14 @@ def shrink(
     threshold : float
         Coefficients up to this size become zero.
     shrinkage : str
-        A function from the table in docs/denoising.md.
+        What a larger size d becomes, for the threshold t and the ``shape`` s:
+
+        - ``"hard"``: d. ``"soft"``: d − t.
+        - ``"garrote"``: d − t²/d. ``"hyperbolic"``: √(d² − t²).
+        - ``"firm"``: s (d − t) / (s − 1) up to s t, then d. This is the continuous one; Prashar and Khiter misprint it.
+        - ``"trimmed"``: d (1 − (t/d)^s).
+        - ``"exponential"``: d − t s^((t − d)/σ).
+        - ``"partial"``: d − s t.
     shape : float, optional
         The firm function's ratio, the trimmed one's exponent, the exponential one's base or the partial one's share.
     sigma : float

@@ -102,6 +102,13 @@ def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bo
         Of a search, the best estimator is saved.
     overwrite : bool
         Replace an existing file.
+
+    Notes
+    -----
+    The file is an ``.npz`` archive. Its ``manifest`` is JSON with a ``format``, a ``version`` and the ``estimator``: a
+    tree of class names, ``parameters`` and fitted ``state``, which refers to the archive's other arrays by name.
+    Version 2 is written, and version 1 opens too. The shipped networks' weights belong to the release, not to the
+    file. A step that holds a function of your own is refused.
     """
     path = Path(path).expanduser()
     arrays: dict[str, Any] = {}

@@ -38,9 +38,10 @@ def _has(method: str) -> Callable[[Any], bool]:
 class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
     """Tunes an estimator or a Pipeline by cross-validation. :func:`tune` builds and fits one.
 
-    The first trial is the estimator as given. A trial that falls below the median after a fold is pruned, and so is
-    one that diverges or raises a ValueError; one warning at the end gives the reasons. Like GridSearchCV, the fitted
-    search stands in for its best estimator.
+    The first trial is the estimator as given; the second tries a noise level for each record, and a gentle
+    GuidedFilter. A trial that falls below the median after a fold is pruned, and so is one that diverges or raises a
+    ValueError; one warning at the end gives the reasons. Like GridSearchCV, the fitted search stands in for its best
+    estimator.
 
     Parameters
     ----------
