@@ -30,30 +30,40 @@ from skecg._piecewise import Watch, cleaned
 from skecg.dsp._types import Array
 
 _FEWEST_FOR_GLOBAL = 6
+# The rest of a record may hold so many times the beats that its start suggests. Unused room takes no memory.
+_SPARE_ROOM = 1.5
 _OF_P_WAVES = ("pr_ms", "p_ms", "p_amplitude")
 _BY_RATE = ("rr_ms", "heart_rate", "qtc_bazett_ms", "qtc_fridericia_ms")
 
 
-class _Table(dict[str, Array]):
-    """Columns that grow in place, so that none is ever held twice."""
+class _Table:
+    """Columns with room for the rows to come, since growing them at each piece would leave the heap full of holes."""
 
-    def extend(self, columns: dict[str, Array], kept: Array) -> None:
+    def __init__(self) -> None:
+        self._columns: dict[str, Array] = {}
+        self._count = 0
+
+    def extend(self, columns: dict[str, Array], kept: Array, share_done: float) -> None:
+        first, self._count = self._count, self._count + int(kept.sum())
         for name, values in columns.items():
-            if name not in self:
-                self[name] = values[kept]
-                continue
-            column, count = self[name], len(self[name])
-            column.resize(count + kept.sum(), refcheck=False)
-            column[count:] = values[kept]
+            column = self._columns.setdefault(name, np.empty(0, values.dtype))
+            if len(column) < self._count:
+                room = round(self._count * (1 + _SPARE_ROOM * (1 / share_done - 1)))
+                self._columns[name] = np.empty(room, column.dtype)
+                self._columns[name][:first] = column[:first]
+            self._columns[name][first : self._count] = values[kept]
+
+    def columns(self) -> dict[str, Array]:
+        return {name: column[: self._count] for name, column in self._columns.items()}
 
 
 class _Findings:
     """What the pieces so far have shown, in the whole record's samples."""
 
-    def __init__(self) -> None:
+    def __init__(self, length: int) -> None:
         self.course, self.waves, self.intervals, self.quality = _Table(), _Table(), _Table(), _Table()
         self.chaos: list[list[int]] = []
-        self._seam = 0
+        self._seam, self._length = 0, length
 
     def add(self, beats: Beats, piece: Piece) -> None:
         course, intervals, shift = beats.jointly(record_course), beats.once(beat_intervals), piece.first
@@ -72,12 +82,14 @@ class _Findings:
             if stop > start:  # an episode that goes on from the last piece is the same one
                 self.chaos.append([self.chaos.pop()[0] if self.chaos and self.chaos[-1][1] == start else start, stop])
         course = replace(course, peaks=course.peaks + shift, times=course.times + shift / beats.fs)
-        self.course.extend({name: getattr(course, name) for name in PER_BEAT}, kept)
-        self.waves.extend(dict(zip(POINTS, np.nan_to_num(points.T + shift, nan=-1).astype(np.int64))), kept)
-        self.intervals.extend(intervals, kept)
+        waves = dict(zip(POINTS, np.nan_to_num(points.T + shift, nan=-1).astype(np.int64)))
+        done = piece.stop / self._length
+        self.course.extend({name: getattr(course, name) for name in PER_BEAT}, kept, done)
+        self.waves.extend(waves, kept, done)
+        self.intervals.extend(intervals, kept, done)
         quality = beats.jointly(window_quality)
         quality = quality | {edge: quality[edge] + shift for edge in ("start", "stop")}
-        self.quality.extend(quality, (quality["start"] >= piece.start) & (quality["start"] < piece.stop))
+        self.quality.extend(quality, (quality["start"] >= piece.start) & (quality["start"] < piece.stop), done)
 
 
 def analyze_record(
@@ -95,7 +107,7 @@ def analyze_record(
         memory = Memory(known and known.between(first, last))
         return Beats(record.signal[:, first:last], record.fs, index, memory=memory, names=record.leads, rates=rates)
 
-    parts, found = pieces(record.signal.shape, record.fs), _Findings()
+    parts, found = pieces(record.signal.shape, record.fs), _Findings(length)
     measured = index
     if len(parts) > 1 and index is None:  # one lead serves all pieces: the choice of most of some excerpts
         size = round(EXCERPT_SECONDS * record.fs)
@@ -105,14 +117,14 @@ def analyze_record(
         beats = beats_in(piece.first, piece.last, given)
         measured = beats.lead if measured is None else beats.prefer(measured)
         found.add(beats, piece)
-    course = Course(record.fs, rates, np.array(found.chaos, dtype=np.int64).reshape(-1, 2), **found.course)
-    quality, overall = found.quality, None
+    course = Course(record.fs, rates, np.array(found.chaos, dtype=np.int64).reshape(-1, 2), **found.course.columns())
+    quality, overall = found.quality.columns(), None
     memory = Memory(given) if len(parts) > 1 else beats.memory.of_detection()
     if len(record.leads) >= _FEWEST_FOR_GLOBAL:
         if is_long(length, record.fs):
             beats = beats_in(*clearest_span(quality, record.fs), given or Annotations(course.peaks))
         overall = pd.Series(global_intervals(beats, list(range(len(record.leads)))), dtype=float)
-    waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in found.waves.items()}
+    waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in found.waves.columns().items()}
     return Analysis(
         record=record,
         cleaned=partial(cleaned, record, Cleaning(record.fs, rates), memory),  # type: ignore[arg-type]
@@ -120,7 +132,7 @@ def analyze_record(
         peaks=course.peaks,
         labels=course.labels,
         waves=pd.DataFrame(waves, copy=False),
-        intervals=pd.DataFrame(found.intervals, copy=False),
+        intervals=pd.DataFrame(found.intervals.columns(), copy=False),
         heart_rate=float(60 / np.nanmean(course.rr)) if np.isfinite(course.rr).any() else np.nan,
         hrv=pd.Series(course_hrv(course), dtype=float),
         quality=pd.DataFrame(quality),
