@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import skecg
-from skecg import delineation, denoising, detection
+from skecg._cleaning import record as cleaning
+from skecg._measuring import detecting, reading
 from skecg.datasets import simulate_ecg
 from skecg.dsp import _mains
 
@@ -83,9 +84,9 @@ def test_analyze_does_each_piece_of_work_once(ecg, monkeypatch):
         monkeypatch.setattr(owner, name, lambda *a, **k: calls.update([name]) or original(*a, **k))
 
     counted(_mains, "hum_spectrum")
-    counted(detection._neural, "chance_in")
-    counted(delineation._reading, "read_lead")
-    counted(denoising._auto, "lead_noise")
+    counted(detecting, "chance_in")
+    counted(reading, "read_lead")
+    counted(cleaning, "lead_noise")
     result = skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
     assert calls == {"hum_spectrum": 2, "chance_in": 2, "read_lead": 2}
     assert result.cleaned is result.cleaned

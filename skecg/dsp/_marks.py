@@ -98,7 +98,7 @@ def _elect(choices: Array, places: Array, references: Array, settling: bool, out
                 for k in range(len(own)):
                     likeness += own[k] * references[other, k]
                 if likeness > _ALIKE and not (settling and other == beat):
-                    votes += min(np.float64(likeness), _SAME) - _ALIKE + 0.05 * likeness
+                    votes += min(np.float64(likeness), _SAME) - _ALIKE + 0.05 * np.float64(likeness)
             if votes > most:
                 out[beat], most = choice, votes
         if settling:

@@ -35,7 +35,8 @@ def read_on_demand(path: Path, *, start: float = 0.0, stop: float | None = None,
     seconds, events, states_rate = outline(file, Options(fs=options.get("fs")))
     # ``read`` seeks by the file's own clock, also where ``fs`` corrects that a little.
     with warnings.catch_warnings(action="ignore"):
-        fs = read(path, stop=1, **options | {"fs": None}).fs if states_rate else head.fs
+        own_clock: dict[str, Any] = options | {"fs": None}
+        fs = read(path, stop=1, **own_clock).fs if states_rate else head.fs
     first, last = sample_span(start, stop, fs, round(seconds * fs))
     if len(pieces(shape := (len(head.leads), last - first), head.fs)) == 1:
         return read(path, start=start, stop=stop, **options)

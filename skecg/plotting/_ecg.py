@@ -91,7 +91,7 @@ def plot_strip(
         rows, levels = _stacked(rows, units == "mV")
         ax.set_yticks(levels, [literal(names[i]) for i in chosen])
     ax.plot(np.arange(first, stop) / fs, rows.T, color="#111111", linewidth=0.8)
-    ax.margins(y=0.22 / len(chosen))
+    ax.margins(y=(0.22 if len(chosen) < 3 else 0.32) / len(chosen))
     ax.set(xlim=(first / fs, max(stop, first + 1) / fs), xlabel="Time (s)")
     ax.set_ylabel(literal(units or "Amplitude") if len(chosen) == 1 else "")
     if peaks is not None:
@@ -107,7 +107,7 @@ def plot_strip(
             )
         for peak, label in zip(peaks[shown], () if labels is None else labels):
             style: dict[str, Any] = {"color": CLASS_COLOURS[label], "ha": "center", "va": "top", "weight": "bold"}
-            ax.text(peak / fs, 0.98, label, transform=ax.get_xaxis_transform(), **style)
+            ax.text(peak / fs, 1 - 0.03 / len(chosen), label, transform=ax.get_xaxis_transform(), **style)
     for wave, colour in _WAVE_COLOURS.items() if waves is not None else ():
         spans = waves[[f"{wave}_on", f"{wave}_off"]].dropna().to_numpy(float)
         for onset, offset in spans[(spans[:, 1] >= first) & (spans[:, 0] < stop)] / fs:
