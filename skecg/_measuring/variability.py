@@ -59,10 +59,8 @@ def _band_powers(times: Array, nn: Array, bands: dict[str, tuple[float, float, f
     """Those of each stretch without a long hole, averaged by duration."""
     holes = np.flatnonzero(np.diff(times) > _LONGEST_HOLE_SECONDS) + 1
     # Weeks without a hole are taken in equal parts of some hours, to keep memory small.
-    ends = [0, *holes, len(times)]
-    holes = np.concatenate([np.linspace(a, b, 2 + (b - a) // _MOST_BEATS)[1:] for a, b in pairwise(ends)])[:-1].astype(
-        int
-    )
+    parts = [np.linspace(a, b, 2 + (b - a) // _MOST_BEATS)[1:] for a, b in pairwise([0, *holes, len(times)])]
+    holes = np.concatenate(parts)[:-1].astype(int)
     sums = {name: np.zeros(2) for name in bands}
     rate = max(_GRID_HZ, *(4 * high for _, high, _ in bands.values()))
     for t, values in zip(np.split(times, holes), np.split(nn, holes)):

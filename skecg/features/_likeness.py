@@ -3,10 +3,7 @@
 import pandas as pd
 
 from skecg._measuring.beats import Beats
-from skecg._measuring.likeness import (
-    LIKENESS_COLUMNS,
-    likeness_features,
-)
+from skecg._measuring.likeness import LIKENESS_COLUMNS, likeness_features
 from skecg.detection._tables import TableTransformer
 
 

@@ -10,12 +10,7 @@ from skecg._core.pieces import QUALITY_SECONDS
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
 from skecg._measuring.beats import Beats
-from skecg._measuring.quality import (
-    LEAST_QUALITY,
-    QUALITY_COLUMNS,
-    USES,
-    window_quality,
-)
+from skecg._measuring.quality import LEAST_QUALITY, QUALITY_COLUMNS, USES, window_quality
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._types import Array
 
