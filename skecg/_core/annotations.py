@@ -50,6 +50,11 @@ def check_peaks(peaks: Any, length: float = np.inf, name: str = "peaks") -> Arra
     return array
 
 
+def joined_letters(letters: Array) -> str:
+    """An array of letters as one string. ``str.join`` would first make an object of each, 100 MB for two weeks."""
+    return letters.astype("S1").tobytes().decode()
+
+
 def check_labels(labels: Any, count: int) -> Array:
     """AAMI classes for ``count`` beats, from classes or PhysioNet's symbols."""
     labels = [str(label) for label in labels]

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from skecg._core.annotations import joined_letters
 from skecg._core.rates import HUMAN_RATES, time_scale
 from skecg._measuring.course import Course
 from skecg._measuring.labels import ATRIAL_RHYTHMS, FEWEST_BEATS
@@ -42,7 +43,7 @@ def _unbroken_episodes(course: Course, slow: float, fast: float) -> dict[str, li
             "tachycardia": _stretches(rate > fast, FEWEST_BEATS),
         }
     letters = np.where(np.isin(course.labels, ["V", "S"]), course.labels, "n")
-    text = "".join(np.where((course.labels == "Q") & ~course.paced, " ", letters))
+    text = joined_letters(np.where((course.labels == "Q") & ~course.paced, " ", letters))
     return found | {
         name: [(match.start(), match.end() - 1) for match in re.finditer(pattern, text)]
         for name, pattern in _PATTERNS.items()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg._core.annotations import joined_letters
 from skecg._core.rates import HUMAN_RATES
 from skecg.dsp._types import Array
 
@@ -38,7 +39,7 @@ def holter_figures(analysis: Any) -> dict[str, float]:
     """Rates a minute; ectopic burdens in percent of the readable beats, and fibrillation of the readable time."""
     rate, rr, labels = running_rate(analysis), sound_intervals(analysis), analysis.labels
     # A space marks a break, across which two beats are no pair.
-    text = "".join(np.where(np.isnan(analysis.intervals.rr_ms.to_numpy(float)), np.char.add(" ", labels), labels))
+    text = joined_letters(np.insert(labels, np.flatnonzero(analysis.intervals.rr_ms.isna()), " "))
     figures = {"lowest_rate": rate.min(), "highest_rate": rate.max()}
     readable, judged = (
         np.sum((labels != "Q") | analysis.paced),

@@ -13,19 +13,25 @@ from pathlib import Path
 from typing import Any
 
 # Importing makes 400,000 objects that live to the end, and collecting among them would take a fifth of a short run.
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+_OBJECTS_BEFORE_COLLECTING = 500_000
 
 
 @contextmanager
 def seldom_collecting() -> Iterator[None]:
-    """Look for garbage seldom, and not at all when Python exits."""
+    """Put off the first search for garbage, and make none when Python exits."""
     usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *usual[1:])
+
+    def resume(*_: Any) -> None:  # or the figures of a batch's reports would pile up
+        gc.set_threshold(*usual)
+
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING, *usual[1:])
+    gc.callbacks.append(resume)
     atexit.register(gc.freeze)
     try:
         yield
     finally:
-        gc.set_threshold(*usual)
+        gc.callbacks.remove(resume)
+        resume()
 
 
 @contextmanager

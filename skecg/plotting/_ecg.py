@@ -109,8 +109,9 @@ def plot_strip(
             style: dict[str, Any] = {"color": CLASS_COLOURS[label], "ha": "center", "va": "top", "weight": "bold"}
             ax.text(peak / fs, 1 - 0.03 / len(chosen), label, transform=ax.get_xaxis_transform(), **style)
     for wave, colour in _WAVE_COLOURS.items() if waves is not None else ():
-        spans = waves[[f"{wave}_on", f"{wave}_off"]].dropna().to_numpy(float)
-        for onset, offset in spans[(spans[:, 1] >= first) & (spans[:, 0] < stop)] / fs:
+        spans = waves[[f"{wave}_on", f"{wave}_off"]]
+        in_view = (spans.iloc[:, 1] >= first) & (spans.iloc[:, 0] < stop)
+        for onset, offset in spans[in_view].to_numpy(float) / fs:
             ax.axvspan(onset, offset, color=colour, alpha=0.22, linewidth=0)
     _paper(ax, units == "mV")
     if title:

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -13,6 +14,7 @@ import wfdb
 
 import skecg
 from skecg.cli import main
+from skecg.cli._start_up import seldom_collecting
 from skecg.datasets import add_noise, simulate_ecg
 from skecg.io import load_pipeline, write
 from skecg.metrics import snr
@@ -267,7 +269,16 @@ def test_commands_start_without_the_slowest_imports(tmp_path, command, spared):
     script = f"""
 import sys
 from skecg.cli import main
+from skecg.cli._start_up import seldom_collecting
 assert main(["{command}", "strip.edf"]) == 0
 assert not {{"sklearn", "{spared}"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_only_the_first_search_for_garbage_is_put_off():
+    usual = gc.get_threshold()
+    with seldom_collecting():
+        assert gc.get_threshold() > usual
+        gc.collect()
+        assert gc.get_threshold() == usual
