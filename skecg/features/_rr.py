@@ -24,6 +24,7 @@ class RRFeatures(TableTransformer):
 
     Examples
     --------
+    >>> import numpy as np
     >>> table = RRFeatures(fs=100).transform(np.zeros(600), peaks=[100, 200, 300, 370, 500])
     >>> round(float(table.rr_vs_usual[3]), 2)
     -0.36
