@@ -65,7 +65,7 @@ def growth() -> pd.DataFrame:
 
 
 def start_up() -> pd.DataFrame:
-    """Wall time of whole commands: with an empty kernel cache, and the best of three with a full one."""
+    """Wall time of whole commands, the best of three: with an empty kernel cache, and with a full one."""
     with tempfile.TemporaryDirectory() as folder:
         skecg.io.write(Path(folder, "strip.csv"), skecg.datasets.simulate_ecg(30, fs=FS, random_state=0))
         commands = {f"import {module}": ["-c", f"import {module}"] for module in ("skecg", "neurokit2", "sleepecg")}
@@ -79,16 +79,18 @@ def start_up() -> pd.DataFrame:
                 *["--overwrite"] * (name != "info"),
             ]
         compileall.compile_dir(Path(skecg.__file__).parent, quiet=1)  # as pip does, and has done for the peers
+
+        def seconds(arguments: list[str], cache: str) -> float:
+            environment, started = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+            subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True)
+            return time.perf_counter() - started
+
         rows = {}
-        for index, (name, arguments) in enumerate(commands.items()):
-            environment, seconds = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/cache{index}"}, []
-            for _ in range(4):
-                started = time.perf_counter()
-                subprocess.run(
-                    [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
-                )
-                seconds.append(time.perf_counter() - started)
-            rows[name] = {"first time, s": seconds[0], "later, s": min(seconds[1:])}
+        for name, arguments in commands.items():
+            caches = [tempfile.mkdtemp(dir=folder) for _ in range(3)]
+            rows[name] = {
+                column: min(seconds(arguments, cache) for cache in caches) for column in ("first time, s", "later, s")
+            }
     return pd.DataFrame(rows).T
 
 

@@ -26,6 +26,14 @@ _MOST_POINTS = 20_000
 _EXCERPTS, _EXCERPT_SECONDS = {"N": 16, "S": 6, "V": 8, "F": 2}, 120
 
 
+def _visible_spans(first: Array, last: Array, least: float) -> list[tuple[float, float]]:
+    """Starts and widths of at least ``least``. Those that then overlap are joined, or they would add up to opaque."""
+    last = np.maximum.accumulate(np.maximum(last, first + least))
+    apart = first[1:] > last[:-1]
+    first, last = first[np.append(True, apart)], last[np.append(apart, True)]
+    return list(zip(first, last - first))
+
+
 def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
     """The heart rate of an :class:`~skecg.Analysis` over time, with episodes shaded and S and V beats marked."""
     unit = time_axis(ax := axes_or_new(ax), analysis.record)
@@ -41,9 +49,8 @@ def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
             style: dict[str, Any] = {"color": CLASS_COLOURS[name], "label": name, "markersize": 5}
             ax.plot(marks, np.full(len(marks), height), "|", transform=ax.get_xaxis_transform(), **style)
     for rhythm, rows in analysis.episodes.groupby("rhythm"):
-        # A short episode in a long record still gets a visible width.
         first, last = (rows[edge].to_numpy() / analysis.record.fs / unit for edge in ("start", "stop"))
-        spans = list(zip(first, np.maximum(last - first, ax.get_xlim()[1] / 800)))
+        spans = _visible_spans(first, last, ax.get_xlim()[1] / 800)
         style = {"color": _EPISODE_COLOURS.get(str(rhythm), "#44aa99"), "label": str(rhythm).replace("_", " ")}
         ax.broken_barh(spans, (0.12, 0.88), transform=ax.get_xaxis_transform(), alpha=0.3, linewidth=0, **style)
     if ax.get_legend_handles_labels()[0]:

@@ -13,7 +13,7 @@ import pytest
 import skecg
 from skecg import plotting
 from skecg._measuring.holter import hourly_table
-from skecg.datasets import add_noise
+from skecg.datasets import add_noise, simulate_ecg
 from skecg.denoising import AdaptiveFilter, WaveletDenoiser
 from skecg.plotting._analysis import beat_families
 from skecg.report import write_report
@@ -165,3 +165,12 @@ def test_twelve_leads(tmp_path):
     write_report(tmp_path / "a.html", skecg.analyze(record))
     for part in ("Twelve leads", "QRS axis", "from only 12 beats"):
         assert part in (tmp_path / "a.html").read_text()
+
+
+def test_crowded_episodes_are_shaded_once():
+    analysis = skecg.analyze(simulate_ecg(80, fs=100, random_state=0))
+    starts = np.array([100, 102, 104, 4000])
+    episodes = pd.DataFrame({"rhythm": "bigeminy", "start": starts, "stop": starts + 1})
+    (bars,) = plotting.plot_heart_rate(replace(analysis, episodes=episodes)).collections
+    edges = [path.get_extents().intervalx for path in bars.get_paths()]
+    np.testing.assert_allclose(edges, [[1, 1.14], [40, 40.1]])
