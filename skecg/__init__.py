@@ -6,14 +6,14 @@ A research tool, not a medical device.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from skecg._core.moved import forward_old_modules as _forward_old_modules
+from skecg._compat.modules import forward_earlier_modules as _forward_earlier_modules
 
 __version__ = "0.2.0"
-_forward_old_modules()
+_forward_earlier_modules()
 
 # Everything loads on first use, so that importing skecg, or asking a command for help, costs next to nothing.
 _HOMES = {
-    "Analysis": "_analysis",
+    "Analysis": "_engine.analysis.result",
     "Record": "_core.record",
     "analyze": "_functions",
     "clean": "_functions",
@@ -60,8 +60,8 @@ if TYPE_CHECKING:
         report,
         tuning,
     )
-    from skecg._analysis import Analysis
     from skecg._core.record import Record
+    from skecg._engine.analysis.result import Analysis
     from skecg._functions import analyze, clean, delineate, find_beats, label_beats, label_rhythm
     from skecg.io import read
 

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
 
-    from skecg._analysis import Analysis
     from skecg._core.record import Record
+    from skecg._engine.analysis.result import Analysis
     from skecg.dsp._types import Array
 
     # A type checker seldom knows how many axes an array has, so to it any array is one record.
@@ -84,7 +84,7 @@ def _with_labels(peaks: Any, labels: Any, *, single: bool) -> Any:
 
 
 def _analyze(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
-    from skecg._analyzing import analyze_records
+    from skecg._engine.analysis.run import analyze_records
 
     return analyze_records(x, fs, peaks, **options)
 
@@ -124,7 +124,9 @@ def clean(
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
 ) -> Any:
-    """Remove wander, hum, muscle and motion noise with :class:`~skecg.denoising.AutoDenoiser`.
+    """Remove baseline wander, powerline interference, and muscle (EMG) and motion noise.
+
+    It runs :class:`~skecg.denoising.AutoDenoiser`.
 
     Parameters
     ----------
@@ -387,8 +389,8 @@ def analyze(
         The lead to read. By default waves are measured in the first of good quality, and all count for classes and
         rhythms.
     heart_rate_range : (float, float)
-        An animal's lowest and highest beats a minute, such as (300, 800) for a mouse or (40, 250) for a dog. Leave it
-        out for people: with any other range the rhythm models, which know only humans, give no verdict.
+        An animal's lowest and highest rate in bpm, such as (300, 800) for a mouse or (40, 250) for a dog. Leave it
+        out for people: with any other range the rhythm models, which know only humans, predict nothing.
 
     Returns
     -------

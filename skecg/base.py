@@ -1,4 +1,4 @@
-"""The contract that every estimator keeps; see docs/conventions.md."""
+"""The contract that every estimator keeps; see docs/guide/conventions.md."""
 
 import warnings
 from typing import Any, Self
@@ -8,11 +8,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skecg._compat.fields import LoadsEarlierPickles
 from skecg._core.checks import check_fs
-from skecg._core.rates import HUMAN_RATES, time_scale
+from skecg._core.rates import HUMAN_RATES, human_fs
 from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
 from skecg._core.space import Space
-from skecg.dsp._blocks import thread_map
+from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 from skecg.metrics._signal import snr
 
@@ -22,7 +23,7 @@ __all__ = ["BaseDenoiser", "BaseECGEstimator"]
 _THREADED_SAMPLES = 8192
 
 
-class BaseECGEstimator(BaseEstimator):
+class BaseECGEstimator(LoadsEarlierPickles, BaseEstimator):
     """An estimator with a sampling rate, checked parameters and a search space.
 
     A subclass may define ``_check_parameters`` and ``search_space``. One that learns nothing sets ``_learns`` to
@@ -33,16 +34,6 @@ class BaseECGEstimator(BaseEstimator):
     _learns = True
     # Settings that a search tries right after the user's own.
     _worth_trying: tuple[tuple[str, Any], ...] = ()
-    # Parameters that came after the first release, with the value that stands for their absence.
-    _added: tuple[tuple[str, Any], ...] = ()
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Without them an estimator hashes as it did, so that a stored study still knows it.
-        absent = [name for name, value in self._added if repr(getattr(self, name)) == repr(value)]
-        return {name: value for name, value in super().__getstate__().items() if name not in absent}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(dict(self._added) | state)
 
     def search_space(self) -> Space:
         """The parameters worth tuning, each a :class:`~skecg.tuning.Range` or :class:`~skecg.tuning.Choice`."""
@@ -52,6 +43,11 @@ class BaseECGEstimator(BaseEstimator):
         """Check the parameters and ``X``; there is nothing to learn."""
         self._begin_fit(X)
         return self
+
+    @property
+    def _human_fs(self) -> float:
+        """The sampling rate at which the expected heart would look human."""
+        return human_fs(self.fs, getattr(self, "heart_rate_range", HUMAN_RATES))
 
     def _check_parameters(self) -> None:
         """Raise a ValueError for any parameter that cannot work."""
@@ -114,11 +110,6 @@ class BaseDenoiser(_SignalTransformer):
     _supervised = False
     # False where the design follows from the parameters alone, so that ``fit`` need not take the signals apart.
     _reads_signals = True
-
-    @property
-    def _human_fs(self) -> float:
-        """The sampling rate at which the expected heart would look human."""
-        return self.fs / time_scale(getattr(self, "heart_rate_range", HUMAN_RATES))
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from the noisy signals ``X`` and, if the method uses them, the clean signals ``y``."""

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 import skecg
-from skecg._cleaning import record as cleaning
-from skecg._measuring import detecting, reading
+from skecg._engine.denoising import record as cleaning
+from skecg._engine.detection import r_peaks
+from skecg._engine.waves import delineator_output
 from skecg.datasets import simulate_ecg
-from skecg.dsp import _mains
+from skecg.dsp import _powerline
 
 FUNCTIONS = [skecg.clean, skecg.find_beats, skecg.delineate, skecg.label_beats, skecg.analyze]
 
@@ -83,14 +84,14 @@ def test_analyze_does_each_piece_of_work_once(ecg, monkeypatch):
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a, **k: calls.update([name]) or original(*a, **k))
 
-    counted(_mains, "hum_spectrum")
-    counted(detecting, "chance_in")
-    counted(reading, "read_lead")
+    counted(_powerline, "powerline_spectrum")
+    counted(r_peaks, "probability_in")
+    counted(delineator_output, "run_delineator")
     counted(cleaning, "lead_noise")
     result = skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
-    assert calls == {"hum_spectrum": 2, "chance_in": 2, "read_lead": 2}
+    assert calls == {"powerline_spectrum": 2, "probability_in": 2, "run_delineator": 2}
     assert result.cleaned is result.cleaned
-    assert calls == {"hum_spectrum": 2, "chance_in": 2, "read_lead": 2, "lead_noise": 2}
+    assert calls == {"powerline_spectrum": 2, "probability_in": 2, "run_delineator": 2, "lead_noise": 2}
     np.testing.assert_array_equal(
         pickle.loads(pickle.dumps(skecg.analyze(ecg))).cleaned.signal, skecg.clean(ecg).signal
     )

@@ -1,4 +1,4 @@
-"""What 0.1.0 stored still opens. The release is taken from the repository's history and run in its own process."""
+"""What earlier releases stored still opens. Each is taken from the repository's history and run in its own process."""
 
 import os
 import pickle
@@ -11,7 +11,6 @@ import pytest
 
 import skecg
 
-RELEASE = "617c889"
 SEARCH = """
 import skecg
 from skecg.tuning import Choice, Range, tune
@@ -24,15 +23,17 @@ def search(n_trials):
 """
 
 
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "skecg"], cwd=Path(__file__).parent.parent, capture_output=True
-    )
+def run_release(commit, script, folder):
+    archive = subprocess.run(["git", "archive", commit, "skecg"], cwd=Path(__file__).parent.parent, capture_output=True)
     if archive.returncode:
         pytest.skip("this copy has no git history")
     subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+    subprocess.run([sys.executable, "-c", script], cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
     script = f"""{SEARCH}
 import pickle
 assert skecg.Record.__module__ == "skecg._record"
@@ -40,8 +41,7 @@ record = skecg.datasets.simulate_ecg(4, fs=250, random_state=0)
 open("objects.pickle", "wb").write(pickle.dumps((record, noisy, search(2))))
 open("denoiser.pickle", "wb").write(pickle.dumps(skecg.denoising.AutoDenoiser(fs=250, strength=0.8)))
 """
-    subprocess.run([sys.executable, "-c", script], cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)}, check=True)
-    return folder
+    return run_release("617c889", script, tmp_path_factory.mktemp("release"))
 
 
 def test_its_pickles_load_and_its_study_resumes(stored, monkeypatch):
@@ -62,3 +62,20 @@ def test_its_pickles_load_and_its_study_resumes(stored, monkeypatch):
 def test_its_denoiser_gains_the_later_parameters(stored):
     denoiser = pickle.loads((stored / "denoiser.pickle").read_bytes())
     assert denoiser.get_params() == {"fs": 250, "strength": 0.8, "band": "monitoring", "heart_rate_range": (20, 300)}
+
+
+def test_analyses_of_0_2_0_clean_their_record_when_asked(tmp_path):
+    script = """
+import pickle, skecg
+assert skecg.Analysis.__module__ == "skecg._analysis"
+record = skecg.datasets.add_noise(skecg.datasets.simulate_ecg(10, fs=250, random_state=0), "mains", random_state=0)
+results = [skecg.analyze(record), skecg.analyze(record, peaks=record.beats[::2])]
+open("analyses.pickle", "wb").write(pickle.dumps((results, [result.summary() for result in results])))
+"""
+    (detected, given), summaries = pickle.loads(
+        (run_release("d342fa4", script, tmp_path) / "analyses.pickle").read_bytes()
+    )
+    np.testing.assert_array_equal(detected.cleaned.signal, skecg.clean(detected.record).signal)
+    np.testing.assert_array_equal(given.cleaned.signal, skecg.analyze(given.record, peaks=given.peaks).cleaned.signal)
+    for result, summary in zip((detected, given), summaries):
+        assert summary.items() <= result.summary().items()

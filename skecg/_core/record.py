@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from skecg._compat.fields import LoadsEarlierPickles
 from skecg._core.checks import check_fs, check_number
 from skecg.dsp._resample import resample_with_gaps
 from skecg.dsp._types import Array
@@ -30,7 +31,7 @@ def check_orientation(shape: tuple[int, ...]) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Record(LoadsEarlierPickles):
     """One recording of one or more leads.
 
     Parameters
@@ -67,10 +68,6 @@ class Record:
     sources: tuple[Path, ...] = field(default=(), repr=False)
     start: datetime | None = field(default=None, repr=False, kw_only=True)
     events: tuple[Event, ...] = field(default=(), repr=False, kw_only=True)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Without the later fields a record hashes as it did, so that a stored study still knows it.
-        return {name: value for name, value in vars(self).items() if name not in ("start", "events") or value}
 
     def __post_init__(self) -> None:
         signal = np.atleast_2d(np.asarray(self.signal))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from skecg._core.record import Record, check_orientation, numbered_leads
-from skecg.dsp._compile import kernel_ready
-from skecg.dsp._running import runs
+from skecg.dsp._machinery.compiling import kernel_ready
+from skecg.dsp._spans import joined_spans, runs
 from skecg.dsp._types import Array
 
 # A dropped sample or packet is bridged, so that filters keep their state; a longer gap starts a new segment.
@@ -177,10 +177,7 @@ def segments(rows: Sequence[Array] | Array, fs: float) -> list[tuple[slice, list
     spans = [slice(0, len(rows[0]))]
     if gaps:
         present = runs(~np.logical_or.reduce(gaps))
-        if not len(present):
-            return []
-        long = present[1:, 0] - present[:-1, 1] > max(1, BRIDGED_SECONDS * fs)
-        spans = list(map(slice, present[np.append(True, long), 0].tolist(), present[np.append(long, True), 1].tolist()))
+        spans = [slice(*span) for span in joined_spans(present, max(1, BRIDGED_SECONDS * fs)).tolist()]
     pieces = [(span, [row[span] for row in rows]) for span in spans if span.stop - span.start >= SHORTEST_SEGMENT]
     ready = [(span, [_bridged(x) if gaps else kernel_ready(x) for x in xs]) for span, xs in pieces]
     return [(span, xs) for span, xs in ready if xs[0][0] != xs[0][-1] or xs[0].min() < xs[0].max()]

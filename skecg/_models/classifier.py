@@ -35,6 +35,6 @@ def beat_logits(columns: Mapping[str, Array]) -> Array:
     return np.array([network(inputs) for _, network in _models()], dtype=np.float64).mean(axis=0)
 
 
-def chances_from(logits: Array) -> Array:
+def probabilities_from(logits: Array) -> Array:
     """Those of ``KINDS``, which add up to one, and then those of ``STATES``."""
     return np.hstack([softmax(logits[:, : len(KINDS)]), sigmoid(logits[:, len(KINDS) :])])

@@ -18,7 +18,7 @@ def local_scale(x: Array, fs: float, floor: float) -> Array:
 
 
 def condition(x: Array, fs: float, model_fs: float) -> Array:
-    """``x`` without wander, at ``model_fs``, in units of its local size; shape (n_times, 1)."""
+    """``x`` without baseline wander, at ``model_fs``, in units of its local size; shape (n_times, 1)."""
     y = resample(x, fs, model_fs, lobes=8)
     y -= y[0]
     y /= np.ptp(y) or 1.0

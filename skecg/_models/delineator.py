@@ -1,74 +1,92 @@
-"""The delineator's network: how its output on a conditioned lead becomes bounds of waves and signs of rhythms."""
+"""The delineator's network: how its output on a conditioned lead becomes bounds of waves and outputs for rhythms."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from skecg._models.network import load_network
-from skecg.dsp._blocks import thread_map
+from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 from skecg.dsp._waves import wave_bounds
 
 DELINEATOR_FS = 250.0
 WAVES = ("none", "p", "qrs", "t")
-# Its further outputs. "atrial" is fibrillation or flutter, and "flutter" which of the two; "chaos" is ventricular
-# fibrillation or flutter; "noise" is one half at a tenth of the ECG's power. The last three hold at a QRS complex.
-SIGNS = ("atrial", "flutter", "chaos", "noise", "paced", "ventricular", "supraventricular")
-# What is told of each beat: the signs there, as logits; then seconds of P and QRS, in the beat and in the interval
-# before it, where they stand for blocked and missed beats; and the mean chance of noise in that interval.
-EVIDENCE = (*SIGNS, "own_p", "own_qrs", "stray_p", "stray_qrs", "noise_before")
-# Samples between two readings of the slow signs.
-SLOW_STEP = 25
-_BLOCK = 1 << 17
-# In samples from a beat: where its P wave starts and ends at most, and its QRS complex ends.
-_P_FIRST, _P_LAST, _QRS_HALF = 88, 8, 30
+BOUNDS = ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")
+# Its further outputs, as logits.
+RHYTHM_OUTPUTS = (
+    "atrial",  # atrial fibrillation or flutter
+    "flutter",  # which of those two
+    "vf",  # ventricular fibrillation or flutter
+    "noise",  # a probability of one half stands for noise of a tenth of the ECG's power
+    "paced",  # this and the next two hold at a QRS complex
+    "ventricular",
+    "supraventricular",
+)
+# What is known of each beat.
+BEAT_OUTPUTS = (
+    *RHYTHM_OUTPUTS,
+    "own_p",  # seconds of P wave before the beat
+    "own_qrs",  # seconds of QRS complex at the beat
+    "stray_p",  # seconds of P wave earlier in the interval before it, which stand for a blocked beat
+    "stray_qrs",  # seconds of QRS complex in that interval, which stand for a missed beat
+    "noise_before",  # the mean probability of noise in that interval
+)
+FRAME_SAMPLES = 25  # of one frame of VF and noise: 0.1 s
+_RHYTHM_STEP = 5  # samples between the rhythm outputs that are kept, since they change slowly
+_BLOCK = 1 << 17  # samples at a time, which keeps the memory small
+_P_FIRST = 88  # samples before a beat at which its P wave may start: 350 ms
+_P_LAST = 8  # samples before a beat by which its P wave has ended
+_QRS_HALF = 30  # samples on either side of a beat that its QRS complex may take: 120 ms
 
 
-class Reading(NamedTuple):
-    """Onsets and offsets of P, QRS and T, shape (n_beats, 6); ``EVIDENCE``; the chance of chaos and that of noise."""
+class DelineatorOutput(NamedTuple):
+    """What the network makes of one lead."""
 
-    bounds: Array
-    evidence: Array
-    slow: Array
+    bounds: Array  # a row a beat, and a column for each of BOUNDS
+    at_beats: Array  # a row a beat, and a column for each of BEAT_OUTPUTS
+    vf: Array  # the probability of ventricular fibrillation or flutter in each frame
+    noise: Array  # and that of noise
 
 
 def sigmoid(logits: Array) -> Array:
-    """Chances from logits, without overflow."""
+    """Probabilities from logits, without overflow."""
     return 0.5 + 0.5 * np.tanh(0.5 * logits)
 
 
 def softmax(logits: Array) -> Array:
-    """Chances that add up to one along the last axis."""
+    """Probabilities that add up to one along the last axis."""
     odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
     return odds / odds.sum(axis=-1, keepdims=True)
 
 
-def _vote(x: Array) -> tuple[Array, Array]:
+def _half_vote(x: Array) -> tuple[Array, Array]:
     output = load_network("delineator")(x)
     odds = np.ascontiguousarray(output[:, : len(WAVES)].T)
     odds -= odds.max(axis=0)
     np.exp(odds, out=odds)
     odds[1:] /= 2 * odds.sum(axis=0)
-    return odds[1:], output[::5, len(WAVES) :] / 2
+    return odds[1:], output[::_RHYTHM_STEP, len(WAVES) :] / 2
 
 
 def _outputs(x: Array) -> tuple[Array, Array]:
-    """Chances of P, QRS and T, (3, n_times), and the signs. Both polarities vote, so neither matters."""
-    upright, inverted = thread_map(_vote, (x, -x))
+    """Probabilities of P, QRS and T, (3, n_times), and the rhythm outputs. Both polarities vote, so neither matters."""
+    upright, inverted = thread_map(_half_vote, (x, -x))
     return upright[0] + inverted[0], upright[1] + inverted[1]
 
 
-def _evidence(chances: Array, signs: Array, peaks: Array) -> Array:
-    totals = np.zeros((2, chances.shape[1] + 1))
-    np.cumsum(chances[:2], axis=1, out=totals[:, 1:])
+def _at_beats(probabilities: Array, rhythms: Array, peaks: Array) -> Array:
+    totals = np.zeros((2, probabilities.shape[1] + 1))
+    np.cumsum(probabilities[:2], axis=1, out=totals[:, 1:])
 
     def seconds(wave: int, first: Array, last: Array) -> Array:
         ends = totals[wave].take([np.minimum(first, last), last], mode="clip")
         return (ends[1] - ends[0]) / DELINEATOR_FS
 
-    last, at = np.append(peaks[:1], peaks[:-1]), np.minimum((peaks + 2) // 5, len(signs) - 1)
+    last = np.append(peaks[:1], peaks[:-1])
+    at = np.minimum((peaks + _RHYTHM_STEP // 2) // _RHYTHM_STEP, len(rhythms) - 1)
     p_first = np.maximum(peaks - _P_FIRST, np.append(0, last[1:] + _QRS_HALF))
-    noise, since = np.cumsum(sigmoid(signs[:, SIGNS.index("noise")])), np.minimum(np.append(at[:1], at[:-1]), at - 1)
+    noise = np.cumsum(sigmoid(rhythms[:, RHYTHM_OUTPUTS.index("noise")]))
+    since = np.minimum(np.append(at[:1], at[:-1]), at - 1)
     around = [
         seconds(0, p_first, peaks - _P_LAST),
         seconds(1, peaks - _QRS_HALF, peaks + _QRS_HALF),
@@ -76,25 +94,27 @@ def _evidence(chances: Array, signs: Array, peaks: Array) -> Array:
         seconds(1, last + _QRS_HALF, peaks - _QRS_HALF),
         (noise[at] - noise[since] * (since >= 0)) / (at - since),
     ]
-    return np.column_stack([signs[at], *around])
+    return np.column_stack([rhythms[at], *around])
 
 
-def read_lead(x: Array, peaks: Array) -> Reading:
+def run_delineator(x: Array, peaks: Array) -> DelineatorOutput:
     """What the network makes of a conditioned lead, a block at a time to keep memory small."""
     network = load_network("delineator")
-    unit = network.grid * SLOW_STEP
-    margin, block = -(-(network.reach + 1000) // unit) * unit, _BLOCK // unit * unit
+    unit = network.grid * FRAME_SAMPLES
+    margin = -(-(network.reach + 1000) // unit) * unit
+    block = _BLOCK // unit * unit
 
-    def compute(start: int) -> Reading:
+    def compute(start: int) -> DelineatorOutput:
         first, stop = max(0, start - margin), start + block
-        chances, signs = _outputs(x[first : stop + margin, None])
+        probabilities, rhythms = _outputs(x[first : stop + margin, None])
         near = peaks[slice(*np.searchsorted(peaks, [first, stop + margin]))] - first
         own = slice(*np.searchsorted(near, [start - first, stop - first]))
-        bounds = wave_bounds(chances, near, DELINEATOR_FS)
-        evidence = _evidence(chances, signs, near) if len(near) else np.empty((0, len(EVIDENCE)))
-        slow = signs[(start - first) // 5 : (stop - first) // 5 : SLOW_STEP // 5]
-        return Reading(
-            bounds[own] + first, evidence[own], sigmoid(slow[:, [SIGNS.index("chaos"), SIGNS.index("noise")]])
-        )
+        bounds = wave_bounds(probabilities, near, DELINEATOR_FS)
+        at_beats = _at_beats(probabilities, rhythms, near) if len(near) else np.empty((0, len(BEAT_OUTPUTS)))
+        frames = rhythms[
+            (start - first) // _RHYTHM_STEP : (stop - first) // _RHYTHM_STEP : FRAME_SAMPLES // _RHYTHM_STEP
+        ]
+        vf, noise = (sigmoid(frames[:, RHYTHM_OUTPUTS.index(name)]) for name in ("vf", "noise"))
+        return DelineatorOutput(bounds[own] + first, at_beats[own], vf, noise)
 
-    return Reading(*map(np.concatenate, zip(*thread_map(compute, range(0, len(x), block)))))
+    return DelineatorOutput(*map(np.concatenate, zip(*thread_map(compute, range(0, len(x), block)))))

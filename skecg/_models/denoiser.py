@@ -9,16 +9,17 @@ import numpy as np
 from skecg._models.conditioning import local_scale
 from skecg._models.network import load_network
 from skecg.dsp._iir import butterworth, highpass, sos_filter
-from skecg.dsp._running import block_power, running_mean, running_quantile, runs, spread_blocks
+from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._similar_beats import REACH_SECONDS, similar_beat_averages
+from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
 
 MODEL_FS = 360.0
 WANDER_HZ = 0.46
 # Similar beats lie up to 30 s away, and the high-pass and both networks add to that.
 MARGIN_SECONDS = 64
-# Hum below this share of the power does less harm than a notch would.
-LEAST_HUM = 0.002
+# Powerline interference below this share of the power does less harm than a notch would.
+LEAST_POWERLINE_SHARE = 0.002
 
 # A network's first output is added as it is. Each further one says how much to add of one of its "choices", the
 # inputs that stand last: a gain that follows the noise is then one multiplication, and need not be built of ReLUs.
@@ -35,8 +36,8 @@ REFINER_CHOICES = (
 )
 REFINER_INPUTS = ("pilot", "wander", "present", "spread", "support", "noise_level", *REFINER_CHOICES)
 
-# Motion noise lies mostly below the first edge, and only QRS complexes reach above the second.
-_SLOW, _FAST = butterworth(2, 4.0, MODEL_FS, highpass=False), butterworth(2, 22.0, MODEL_FS, highpass=True)
+_SLOW = butterworth(2, 4.0, MODEL_FS, highpass=False)  # most motion noise lies below 4 Hz
+_FAST = butterworth(2, 22.0, MODEL_FS, highpass=True)  # only QRS complexes reach above 22 Hz
 # Differences from the pilot are small; this brings them to the size of the other inputs.
 GAIN = 4.0
 # So many similar beats give half of the full "support".
@@ -76,7 +77,7 @@ def refined_estimate(output: Any, inputs: Any) -> Any:
 
 
 class NoisyLead:
-    """One gap-free lead without hum at ``MODEL_FS``, on its way through the networks, which see it over ``scale``."""
+    """One gap-free, notched lead at ``MODEL_FS``, on its way through the networks, which see it over ``scale``."""
 
     def __init__(self, x: Array) -> None:
         x = x - x[0]

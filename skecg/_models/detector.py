@@ -12,18 +12,18 @@ DETECTOR_FS = 180.0
 _REFRACTORY_SECONDS = 0.19
 
 
-def beat_chance(x: Array, fs: float, network: Network | None = None) -> Array:
-    """The chance of a beat at each sample of ``DETECTOR_FS``, in one gap-free lead without hum."""
-    return chance_in(condition(x, fs, DETECTOR_FS), network)
+def beat_probability(x: Array, fs: float, network: Network | None = None) -> Array:
+    """The probability of a beat at each sample of ``DETECTOR_FS``, in one gap-free, notched lead."""
+    return probability_in(condition(x, fs, DETECTOR_FS), network)
 
 
-def chance_in(inputs: Array, network: Network | None = None) -> Array:
+def probability_in(inputs: Array, network: Network | None = None) -> Array:
     """The same, for a lead that is conditioned already."""
     logits = (network or load_network("detector"))(inputs)[:, 0]
     # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
     return running_mean(0.5 + 0.5 * np.tanh(0.5 * logits), round(0.03 * DETECTOR_FS))
 
 
-def likely_beats(chance: Array, threshold: float = 0.5) -> Array:
-    """Indices of the beats in ``chance``."""
-    return find_maxima(chance, threshold, _REFRACTORY_SECONDS * DETECTOR_FS)
+def likely_beats(probability: Array, threshold: float = 0.5) -> Array:
+    """Indices of the beats in ``probability``."""
+    return find_maxima(probability, threshold, _REFRACTORY_SECONDS * DETECTOR_FS)

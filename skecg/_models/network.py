@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skecg.dsp._blocks import fill_in_blocks, thread_count
-from skecg.dsp._convolution import (
+from skecg.dsp._machinery.convolution import (
     BIAS_POINT,
     GUARD,
     POINT_ROWS,
@@ -17,10 +16,12 @@ from skecg.dsp._convolution import (
     Step,
     convolve,
 )
+from skecg.dsp._machinery.threads import fill_in_blocks, thread_count
 from skecg.dsp._types import Array
 
 WEIGHTS_FOLDER = Path(__file__).parent / "weights"
-_LEAST_BLOCK, _BLOCK = 1 << 14, 1 << 16
+_LEAST_BLOCK = 1 << 14  # samples; a shorter block is not worth a thread
+_BLOCK = 1 << 16  # samples at a time, whose activations fit the cache
 # A tile's rounding depends on all its rows, so the last bit of an output depends on more than its reach.
 _ROUNDING_CELLS = 15
 

@@ -16,13 +16,19 @@ from skecg.dsp._marks import main_deflections
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
 
-_HOPELESS, _SURE, _NEARLY_CERTAIN, _CERTAIN = 0.06, 0.7, 0.93, 0.97
-_NEIGHBOURS, _REACH_SECONDS = 16, 25
-_HALF, _SLACK = round(0.085 * DETECTOR_FS), round(0.06 * DETECTOR_FS)
-_BLOCK = 2048
-# Where a row has the cube of how like their median the neighbours are, and the logs of the beat's size and gaps.
-_STEADY_COLUMN, _SIZE_COLUMN, _GAP_COLUMNS = 3, 4, [6, 7]
-_NOISE_FREE = 0.97
+_HOPELESS = 0.06  # the detector's probability below which a maximum is no candidate
+_SURE = 0.7  # above this, a beat serves as a neighbour
+_NEARLY_CERTAIN = 0.93  # where all candidates nearby are above this, none is judged
+_CERTAIN = 0.97  # above this, a beat is never judged
+_NEIGHBOURS = 16  # sure beats that a candidate is compared with
+_REACH_SECONDS = 25  # within which they must lie
+_HALF = round(0.085 * DETECTOR_FS)  # samples on either side of a beat that are compared
+_SLACK = round(0.06 * DETECTOR_FS)  # samples by which a candidate may be moved to match
+_BLOCK = 2048  # candidates at a time, which keeps the memory small
+_STEADY_COLUMN = 3  # of a row of features: the cube of the neighbours' correlation with their median
+_SIZE_COLUMN = 4  # the logarithm of the beat's size over theirs
+_GAP_COLUMNS = [6, 7]  # the logarithms of its gaps over their usual interval
+_NOISE_FREE = 0.97  # neighbours that correlate so well with their median have no noise
 _weights = cache(load_arrays)
 
 
@@ -54,13 +60,13 @@ def _rhythm_features(peaks: Array, neighbours: Array, likely: Array) -> list[Arr
     return [*gaps, *map(np.abs, gaps), usual - np.log(DETECTOR_FS), np.exp(-unsteady / 0.08)]
 
 
-def doubtful_beats(inputs: Array, chance: Array) -> tuple[Array, Array, Array]:
+def doubtful_beats(inputs: Array, probability: Array) -> tuple[Array, Array, Array]:
     """All candidates, which of them are in doubt and have enough sure beats nearby, and a row for each of those."""
-    peaks = likely_beats(chance, _HOPELESS)
-    sure = peaks[chance[peaks] > _SURE]
+    peaks = likely_beats(probability, _HOPELESS)
+    sure = peaks[probability[peaks] > _SURE]
     # A beat that is nearly certain is worth judging only where some candidate nearby is not.
-    troubled = running_quantile(chance[peaks], _NEIGHBOURS // 2, 0.0) < _NEARLY_CERTAIN
-    doubtful, count = np.flatnonzero((chance[peaks] < _CERTAIN) & troubled), min(_NEIGHBOURS, len(sure) - 1)
+    troubled = running_quantile(probability[peaks], _NEIGHBOURS // 2, 0.0) < _NEARLY_CERTAIN
+    doubtful, count = np.flatnonzero((probability[peaks] < _CERTAIN) & troubled), min(_NEIGHBOURS, len(sure) - 1)
     if count < 5 or not len(doubtful):
         return peaks, doubtful[:0], np.empty((0, 0))
     # A beat is never its own neighbour.
@@ -72,25 +78,25 @@ def doubtful_beats(inputs: Array, chance: Array) -> tuple[Array, Array, Array]:
     if not len(doubtful):
         return peaks, doubtful, np.empty((0, 0))
     y = highpass(lowpass(inputs[:, 0].astype(np.float64), DETECTOR_FS, 30), DETECTOR_FS, 4)
-    marks, likely, rows = main_deflections(y, sure, DETECTOR_FS), peaks[chance[peaks] > 0.5], []
+    marks, likely, rows = main_deflections(y, sure, DETECTOR_FS), peaks[probability[peaks] > 0.5], []
     for start in range(0, len(doubtful), _BLOCK):
         own, others = peaks[doubtful[start : start + _BLOCK]], chosen[start : start + _BLOCK]
-        odds = np.log(chance[own] / (1 - chance[own])) / 2
+        odds = np.log(probability[own] / (1 - probability[own])) / 2
         rows.append([odds, *_shape_features(y, own, marks[others]), *_rhythm_features(own, sure[others], likely)])
     return peaks, doubtful, np.hstack(rows).T
 
 
-def judged_beats(inputs: Array, chance: Array, threshold: float) -> Array:
-    """Indices of the beats, from the detector's ``inputs`` and the ``chance`` that it gave."""
-    peaks, doubtful, rows = doubtful_beats(inputs, chance)
-    verdict = chance[peaks]
+def judged_beats(inputs: Array, probability: Array, threshold: float) -> Array:
+    """Indices of the beats, from the detector's ``inputs`` and the ``probability`` that it gave."""
+    peaks, doubtful, rows = doubtful_beats(inputs, probability)
+    final = probability[peaks]
     if len(doubtful):
         weights = _weights("referee")
         hidden = np.maximum(rows @ weights["hidden"] + weights["hidden_bias"], 0)
         judged = 0.5 + 0.5 * np.tanh(0.5 * (hidden @ weights["output"] + weights["output_bias"]))
         # Among beats without noise, a sizeable one that is unlike them is ectopic, and must not be overruled.
         plain = (rows[:, _STEADY_COLUMN] > _NOISE_FREE**3) & (rows[:, _SIZE_COLUMN] > np.log(0.5))
-        verdict[doubtful] = np.maximum(judged, verdict[doubtful] * plain)
+        final[doubtful] = np.maximum(judged, final[doubtful] * plain)
         # A false beat in the midst of a pause hides it, so one there must be surer.
-        verdict[doubtful[rows[:, _GAP_COLUMNS].min(axis=1) > np.log(1.5)]] **= 2
-    return peaks[verdict > threshold] if threshold > _HOPELESS else likely_beats(chance, threshold)
+        final[doubtful[rows[:, _GAP_COLUMNS].min(axis=1) > np.log(1.5)]] **= 2
+    return peaks[final > threshold] if threshold > _HOPELESS else likely_beats(probability, threshold)

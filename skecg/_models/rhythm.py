@@ -32,13 +32,13 @@ def tree_logits(table: Array, model: Mapping[str, Array]) -> Array:
 
 
 def run_model(table: Array, model: Mapping[str, Array]) -> Array:
-    """Chances of ``RHYTHMS``: half the perceptrons' mean, and half the trees'."""
+    """Probabilities of ``RHYTHMS``: half the perceptrons' mean, and half the trees'."""
     hidden = np.maximum(standardised(table, model) @ model["hidden"] + model["hidden_bias"], 0)
     by_perceptrons = softmax(hidden @ model["output"] + model["output_bias"]).mean(axis=0)
     return (by_perceptrons + softmax(tree_logits(table, model))) / 2
 
 
-def rhythm_chances(rows: list[dict[str, float]]) -> Array:
+def rhythm_probabilities(rows: list[dict[str, float]]) -> Array:
     """What the shipped model says of each strip."""
     model = _weights("rhythm")
     table = np.array([[row[name] for name in model["columns"].tolist()] for row in rows])

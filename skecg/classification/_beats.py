@@ -11,9 +11,9 @@ from skecg._core.checks import check_choice
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import BEAT_CLASSES
 from skecg._core.space import Choice, Space
-from skecg._measuring.beats import Beats
-from skecg._measuring.labels import class_chances, likeliest, paced_beats, with_unreadable
-from skecg._measuring.model_inputs import beat_features
+from skecg._engine.beats.classes import class_probabilities, likeliest, paced_beats, with_unreadable
+from skecg._engine.context import RecordContext
+from skecg._engine.features.classifier_inputs import beat_features
 from skecg.detection._tables import BeatEstimator
 from skecg.dsp._types import Array
 from skecg.metrics import beat_confusion, class_scores
@@ -31,10 +31,10 @@ class _BaseBeatClassifier(BeatEstimator):
         return signals.per_record(self._each(self._labelled, signals, peaks))
 
     def predict_proba(self, X: Any, peaks: Any = None) -> Any:
-        """A DataFrame of each beat's chance of N, S, V, F and Q, indexed by sample; a list of them for a batch."""
+        """A DataFrame of each beat's probability of N, S, V, F and Q, indexed by sample; a list of them for a batch."""
 
-        def table(beats: Beats) -> pd.DataFrame:
-            return pd.DataFrame(self._chances(beats), pd.Index(beats.peaks, name="sample"), BEAT_CLASSES)
+        def table(context: RecordContext) -> pd.DataFrame:
+            return pd.DataFrame(self._probabilities(context), pd.Index(context.peaks, name="sample"), BEAT_CLASSES)
 
         signals = self._begin_use(X)
         return signals.per_record(self._each(table, signals, peaks))
@@ -51,10 +51,10 @@ class _BaseBeatClassifier(BeatEstimator):
         super()._check_parameters()
         check_choice("score_beats", self.score_beats, ("annotated", "detected"))
 
-    def _labelled(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame({"sample": beats.peaks, "label": likeliest(self._chances(beats))})
+    def _labelled(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame({"sample": context.peaks, "label": likeliest(self._probabilities(context))})
 
-    def _chances(self, beats: Beats) -> Array:
+    def _probabilities(self, context: RecordContext) -> Array:
         raise NotImplementedError
 
 
@@ -63,7 +63,7 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
 
     It takes any leads, polarity and units, from 100 Hz up. Q is a paced beat, an artefact or a beat that cannot be
     read. Inside atrial fibrillation or flutter no beat is S. An animal's beats are N if they have the usual shape, and
-    otherwise Q. The model card is in docs/models.md.
+    otherwise Q. The model card is in docs/results/models.md.
 
     Parameters
     ----------
@@ -104,12 +104,12 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
         signals = self._begin_use(X)
         return signals.per_record(self._each(paced_beats, signals, peaks))
 
-    def _chances(self, beats: Beats) -> Array:
-        return beats.jointly(class_chances)
+    def _probabilities(self, context: RecordContext) -> Array:
+        return context.over_leads(class_probabilities)
 
 
-def _features(beats: Beats) -> pd.DataFrame:
-    return pd.DataFrame(beats.once(beat_features), dtype=float)
+def _features(context: RecordContext) -> pd.DataFrame:
+    return pd.DataFrame(context.per_lead(beat_features), dtype=float)
 
 
 def _default_estimator() -> Any:
@@ -132,7 +132,7 @@ class BeatClassifier(_BaseBeatClassifier):
     fs : float
         Sampling rate in Hz.
     estimator : classifier, optional
-        Histogram gradient boosting by default. One without ``predict_proba`` gives chances of 0 and 1.
+        Histogram gradient boosting by default. One without ``predict_proba`` gives probabilities of 0 and 1.
     lead : int or str, optional
         Which lead of a record to read; by default the first of good quality.
     score_beats : {"annotated", "detected"}
@@ -195,11 +195,11 @@ class BeatClassifier(_BaseBeatClassifier):
         self.classes_ = np.array(BEAT_CLASSES)
         return self
 
-    def _chances(self, beats: Beats) -> Array:
-        chances = np.zeros((len(beats.peaks), len(BEAT_CLASSES)))
-        if len(chances) and hasattr(self.estimator_, "predict_proba"):
+    def _probabilities(self, context: RecordContext) -> Array:
+        probabilities = np.zeros((len(context.peaks), len(BEAT_CLASSES)))
+        if len(probabilities) and hasattr(self.estimator_, "predict_proba"):
             columns = [BEAT_CLASSES.index(name) for name in self.estimator_.classes_]
-            chances[:, columns] = self.estimator_.predict_proba(_features(beats))
-        elif len(chances):
-            chances[:] = self.estimator_.predict(_features(beats))[:, None] == self.classes_
-        return with_unreadable(beats, chances)
+            probabilities[:, columns] = self.estimator_.predict_proba(_features(context))
+        elif len(probabilities):
+            probabilities[:] = self.estimator_.predict(_features(context))[:, None] == self.classes_
+        return with_unreadable(context, probabilities)

@@ -4,9 +4,15 @@ import pandas as pd
 
 from skecg._core.checks import check_number
 from skecg._core.rates import HUMAN_RATES, Rates
-from skecg._measuring.beats import Beats
-from skecg._measuring.course import record_course
-from skecg._measuring.episodes import EPISODE_COLUMNS, FAST_RATE, PAUSE_SECONDS, SLOW_RATE, episode_table
+from skecg._engine.beats.table import beat_table
+from skecg._engine.context import RecordContext
+from skecg._engine.rhythm.episodes import (
+    BRADYCARDIA_BPM,
+    EPISODE_COLUMNS,
+    PAUSE_SECONDS,
+    TACHYCARDIA_BPM,
+    episode_table,
+)
 from skecg.detection._tables import TableTransformer
 
 
@@ -20,15 +26,15 @@ class RhythmEpisodes(TableTransformer):
     shipped model, unless ``peaks`` brings labels.
 
     ``"atrial_fibrillation"``, ``"atrial_flutter"`` and ``"ventricular_fibrillation"``, which takes in ventricular
-    flutter and has no rate, are the shipped models' verdicts. They give none on an animal; there, limits that are left
-    at their defaults follow ``heart_rate_range``.
+    flutter and has no rate, are the shipped models' predictions. They make none for an animal; there, limits that are
+    left at their defaults follow ``heart_rate_range``.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz.
     bradycardia, tachycardia : float
-        Limits in beats a minute.
+        Limits in bpm.
     pause : float
         Shortest pause in seconds.
     lead : int or str, optional
@@ -52,8 +58,8 @@ class RhythmEpisodes(TableTransformer):
         self,
         *,
         fs: float,
-        bradycardia: float = SLOW_RATE,
-        tachycardia: float = FAST_RATE,
+        bradycardia: float = BRADYCARDIA_BPM,
+        tachycardia: float = TACHYCARDIA_BPM,
         pause: float = PAUSE_SECONDS,
         lead: int | str | None = None,
         heart_rate_range: Rates = HUMAN_RATES,
@@ -70,5 +76,5 @@ class RhythmEpisodes(TableTransformer):
         check_number("tachycardia", self.tachycardia, check_number("bradycardia", self.bradycardia))
         check_number("pause", self.pause)
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return episode_table(beats.jointly(record_course), self.bradycardia, self.tachycardia, self.pause)
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return episode_table(context.over_leads(beat_table), self.bradycardia, self.tachycardia, self.pause)

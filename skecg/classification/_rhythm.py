@@ -14,13 +14,14 @@ from sklearn.utils.validation import column_or_1d
 from skecg._core.rates import HUMAN_RATES, Rates, check_rates
 from skecg._core.signals import Signals
 from skecg._core.space import Choice, Space
-from skecg._models.rhythm import RHYTHMS, rhythm_chances
+from skecg._models.rhythm import RHYTHMS, rhythm_probabilities
 from skecg.detection._tables import BeatEstimator
 from skecg.dsp._types import Array
 from skecg.features._strip import strip_features
 
-# The shipped model learned from strips of 9 to 61 s.
-_SHORTEST_SECONDS, _LONGEST_SECONDS = 5, 150
+# The shipped model learned from strips of 9 to 61 s, and warns well outside that range.
+_SHORTEST_SECONDS = 5
+_LONGEST_SECONDS = 150
 
 
 def _default_estimator() -> Any:
@@ -29,7 +30,7 @@ def _default_estimator() -> Any:
     return RandomForestClassifier(200, random_state=0)
 
 
-def _gives_chances(self: Any) -> bool:
+def _gives_probabilities(self: Any) -> bool:
     return self.estimator is None or hasattr(self.estimator, "predict_proba")
 
 
@@ -38,8 +39,8 @@ class RhythmClassifier(ClassifierMixin, BeatEstimator):
 
     As it comes, it applies the shipped model, whose labels are those of the PhysioNet/CinC Challenge 2017:
     ``"normal"``, ``"atrial_fibrillation"``, ``"other"`` and ``"noisy"``. That model is for human strips of 10 to 60 s;
-    its card is in docs/models.md. After ``fit(X, y)`` it applies ``estimator``, fitted to your labels on the same
-    features: timing, the beat model's verdicts, noise and waves.
+    its card is in docs/results/models.md. After ``fit(X, y)`` it applies ``estimator``, fitted to your labels on the
+    same features: timing, the beat model's predictions, noise and waves.
 
     Parameters
     ----------
@@ -106,19 +107,19 @@ class RhythmClassifier(ClassifierMixin, BeatEstimator):
         """A label for each record, shape (n_records,)."""
         if hasattr(self, "estimator_"):
             return self.estimator_.predict(self._table(self._begin_use(X)))
-        return self.classes_[self._shipped_chances(self._begin_use(X)).argmax(axis=1)]
+        return self.classes_[self._shipped_probabilities(self._begin_use(X)).argmax(axis=1)]
 
-    @available_if(_gives_chances)
+    @available_if(_gives_probabilities)
     def predict_proba(self, X: Any) -> Array:
-        """Each record's chance of each of ``classes_``, shape (n_records, n_classes)."""
+        """Each record's probability of each of ``classes_``, shape (n_records, n_classes)."""
         if hasattr(self, "estimator_"):
             return self.estimator_.predict_proba(self._table(self._begin_use(X)))
-        return self._shipped_chances(self._begin_use(X))
+        return self._shipped_probabilities(self._begin_use(X))
 
     def _table(self, signals: Signals) -> pd.DataFrame:
         return pd.DataFrame(self._each(strip_features, signals, None))
 
-    def _shipped_chances(self, signals: Signals) -> Array:
+    def _shipped_probabilities(self, signals: Signals) -> Array:
         if self.estimator is not None:
             raise NotFittedError("This RhythmClassifier was given an estimator, which is not fitted yet; call fit.")
         if check_rates(self.heart_rate_range) != HUMAN_RATES:
@@ -133,4 +134,4 @@ class RhythmClassifier(ClassifierMixin, BeatEstimator):
                 "record, see the episodes of skecg.analyze.",
                 stacklevel=3,
             )
-        return rhythm_chances(self._each(strip_features, signals, None))
+        return rhythm_probabilities(self._each(strip_features, signals, None))

@@ -19,9 +19,9 @@ import joblib
 from skecg import __version__
 from skecg._core.atomic import check_target, staged
 from skecg.cli._inputs import ledger_entry
+from skecg.io._formats.text.writer import as_text
 from skecg.io._on_demand import read_on_demand
 from skecg.io._read import record_name
-from skecg.io._text.writer import as_text
 from skecg.io._write import files_of
 
 _CONNECT_SECONDS = 10

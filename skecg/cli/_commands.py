@@ -12,20 +12,22 @@ import numpy as np
 from tqdm import tqdm
 
 from skecg import io
-from skecg._cleaning.record import Cleaning
+from skecg._compat.fields import later_options_in_use
 from skecg._core.annotations import one_annotation
 from skecg._core.atomic import check_target
-from skecg._core.pieces import Piece, blocks
+from skecg._core.on_demand import blocks
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record
-from skecg._measuring.detecting import check_detectable
-from skecg._piecewise import beats_in_pieces, cleaned_for_writing
+from skecg._engine.chunks import Chunk
+from skecg._engine.context import Cache
+from skecg._engine.denoising.on_demand import denoised_for_writing
+from skecg._engine.denoising.record import Denoising
+from skecg._engine.detection.r_peaks import Detection, check_detectable
 from skecg.cli._batch import Job, Task, output_paths, run_tasks, workers, write_table
 from skecg.cli._inputs import find_beats_files, find_recordings, wfdb_name
 from skecg.cli._output import complain, explain, say
 
 _READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable", "start", "stop")
-_LATER_OPTIONS = {"band": "monitoring", "episodes": False, "lead": None, "heart_rate_range": None}
 _TABLE = "summary.csv"
 
 
@@ -41,25 +43,25 @@ def _info(record: Record, output: None) -> dict[str, Any]:
     return facts | {"duration_s": record.duration, "missing": missing}
 
 
-def _watch(pieces: list[Piece]) -> Iterable[Piece]:
-    return tqdm(pieces, unit="piece", leave=False, disable=None if len(pieces) > 1 else True)
+def _progress(chunks: list[Chunk]) -> Iterable[Chunk]:
+    return tqdm(chunks, unit="chunk", leave=False, disable=None if len(chunks) > 1 else True)
 
 
 def _clean(pipeline: Any, band: str, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
     if pipeline is not None:  # what it learned, and its filters' state, belong to the whole record
         io.write(output, pipeline.transform(replace(record, signal=record.signal[:, :])), overwrite=True)
     else:
-        cleaning = Cleaning(record.fs, check_detectable(record.fs, rates), band)
-        with cleaned_for_writing(record, cleaning, output.parent, _watch) as cleaned:
+        denoising = Denoising(record.fs, check_detectable(record.fs, rates), band)
+        with denoised_for_writing(record, denoising, output.parent, _progress) as cleaned:
             io.write(output, cleaned, overwrite=True)
     return {}
 
 
 def _analysis(record: Record, beats: Path | None, lead: str | int | None, rates: Rates) -> Any:
-    from skecg._analyzing import analyze_record
+    from skecg._engine.analysis.run import analyze_record
 
     given = one_annotation(io.read_beats(beats, record.fs), record.signal.shape[1], "peaks") if beats else None
-    return analyze_record(record, given, lead, rates, _watch)
+    return analyze_record(record, given, lead, rates, _progress)
 
 
 def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record,
         analysis = _analysis(record, None, None, rates)
         peaks, labels, episodes = analysis.peaks, analysis.labels, analysis.episodes if with_episodes else None
     else:
-        peaks, labels, episodes = beats_in_pieces(record, rates, _watch), None, None
+        peaks, labels, episodes = Detection(record.fs, rates).peaks(record.signal, Cache(), _progress), None, None
     io.write_beats(output, peaks, record.fs, labels, episodes=episodes, start=record.start, overwrite=True)
     return {"n_beats": len(peaks)}
 
@@ -117,11 +119,9 @@ def _line(outcome: dict[str, Any]) -> str:
 
 
 def _settings(options: Namespace, beats: Path | None) -> str:
-    """Whatever changes an output. Later options count only where they are used, so that earlier notes still match."""
+    """Whatever changes an output."""
     saved = options.pipeline.read_bytes() if getattr(options, "pipeline", None) else None
-    later = [
-        (name, value) for name, unused in _LATER_OPTIONS.items() if (value := getattr(options, name, unused)) != unused
-    ]
+    later = later_options_in_use(options)
     later += [("beats", str(beats.resolve()))] if beats else []
     return joblib.hash([options.command, getattr(options, "labels", None), saved, *later])
 

@@ -16,7 +16,9 @@ from skecg.plotting import plot_strip
 from skecg.recipes import guided
 from skecg.tuning import tune
 
-_FS, _SNR, _SECONDS = 360, 6, 120
+_FS = 360  # Hz, as in MIT-BIH
+_SNR = 6  # dB
+_SECONDS = 120
 
 
 def _material(seed: int) -> tuple[str, list[AnnotatedRecord], list[AnnotatedRecord], list[str]]:
@@ -45,7 +47,7 @@ def _material(seed: int) -> tuple[str, list[AnnotatedRecord], list[AnnotatedReco
 
 
 def _beginning(record: AnnotatedRecord) -> AnnotatedRecord:
-    """The first minutes, without the record's own wander."""
+    """The first minutes, without the record's own baseline wander."""
     short, inside = replace(record, signal=record.signal[:, : _SECONDS * _FS]), record.beats < _SECONDS * _FS
     clean = datasets.make_denoising_set([short], duration=_SECONDS, n_strips=1)[1]
     return replace(short, signal=clean, beats=record.beats[inside], symbols=record.symbols[inside])

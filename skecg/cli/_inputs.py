@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from skecg.io._edf import holds_only_annotations
+from skecg.io._formats.edf import holds_only_annotations
+from skecg.io._formats.wfdb.header import read_header
+from skecg.io._formats.wfdb.reader import segment_headers
 from skecg.io._read import main_file, record_name
-from skecg.io._wfdb.header import read_header
-from skecg.io._wfdb.reader import segment_headers
 
 _LEDGER = ".skecg"
 _DATABASE_NOTES = ("license", "readme", "sha256sums", "records", "annotators")

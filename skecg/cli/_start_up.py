@@ -57,16 +57,16 @@ def telling_of_compiling() -> Iterator[None]:
 
 
 def _cache_is_empty() -> bool:
-    from skecg.dsp._convolution import convolve
+    from skecg.dsp._machinery.convolution import convolve
 
     folder = getattr(getattr(convolve, "stats", None), "cache_path", None)
-    return folder is not None and not any(Path(folder).glob("_convolution.convolve-*.nbi"))
+    return folder is not None and not any(Path(folder).glob("convolution.convolve-*.nbi"))
 
 
 @contextmanager
 def compiling_alongside() -> Iterator[None]:
     """On first use, a second process fills the cache while this one imports and compiles."""
-    from skecg.dsp._blocks import thread_count
+    from skecg.dsp._machinery.threads import thread_count
 
     with ExitStack() as stack:
         # Should it fail, or not start, this process compiles everything by itself.

@@ -53,8 +53,8 @@ def _mains(n: int, fs: float, rng: Generator, frequency: float = 50.0, drift: fl
     wobble = check_number("drift", drift, closed=True) * np.tanh(slow_noise(n, fs, rng, 10))
     phase = 2 * np.pi * np.cumsum(frequency + wobble) / fs
     orders = [k for k in range(1, check_integer("harmonics", harmonics) + 1) if k == 1 or k * frequency < fs / 2]
-    hum = np.sum([np.sin(k * phase + rng.uniform(0, 2 * np.pi)) / k**2 for k in orders], axis=0)
-    return hum * (1 + 0.1 * np.tanh(slow_noise(n, fs, rng, 8)))
+    lines = np.sum([np.sin(k * phase + rng.uniform(0, 2 * np.pi)) / k**2 for k in orders], axis=0)
+    return lines * (1 + 0.1 * np.tanh(slow_noise(n, fs, rng, 8)))
 
 
 def _wander(n: int, fs: float, rng: Generator, frequency: float = 0.25) -> Array:

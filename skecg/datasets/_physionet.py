@@ -12,8 +12,8 @@ from skecg.datasets._catalogue import DS1, DS2, LUDB_TEST, LUDB_TRAIN, NOISE_STR
 from skecg.datasets._fetch import check_name, locate
 from skecg.dsp._types import Array
 from skecg.io import read
-from skecg.io._wfdb.annotations import read_notes
-from skecg.io._wfdb.header import read_header
+from skecg.io._formats.wfdb.annotations import read_notes
+from skecg.io._formats.wfdb.header import read_header
 
 RECORDED_NOISES = ("bw", "ma", "em")
 NOISE_FS = 360

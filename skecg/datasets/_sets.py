@@ -78,7 +78,7 @@ def make_denoising_set(
 ) -> tuple[Array, Array, Array]:
     """Noisy strips at an exact SNR, their clean versions, and the record that each came from.
 
-    The clean strips hold nothing below 0.5 Hz, so a record's own wander does not count as signal.
+    The clean strips hold nothing below 0.5 Hz, so a record's own baseline wander does not count as signal.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ import numpy as np
 
 from skecg._core.checks import check_choice, check_fs, check_number
 from skecg._core.record import AnnotatedRecord
-from skecg.dsp._running import span_mask
+from skecg.dsp._spans import span_mask
 from skecg.dsp._types import Array, Seed
 
 _RHYTHMS = {"sinus": "N", "afib": "AFIB", "bigeminy": "B", "trigeminy": "T"}
@@ -29,7 +29,7 @@ class _Shape:
     t_height: float = 0.3
     t_share: float = 0.72  # of the time from the QRS end to the T end
     t_skew: float = 0.6
-    jt: float = 0.31  # QRS end to T end, at 60 beats a minute
+    jt: float = 0.31  # QRS end to T end, at 60 bpm
     st: float = 0.0
 
 
@@ -151,7 +151,7 @@ def simulate_ecg(
     fs : float
         Sampling rate in Hz.
     heart_rate : float
-        Beats a minute. Above 150 every wave shortens with the cycle, as in small animals.
+        Bpm. Above 150 every wave shortens with the cycle, as in small animals.
     variability : float
         Standard deviation of the sinus RR interval, as a share of its mean.
     rhythm : {"sinus", "afib", "bigeminy", "trigeminy"}

@@ -24,7 +24,8 @@ from skecg.datasets._fetch import (
 from skecg.dsp._types import Array
 from skecg.io import read
 
-_HAND_HELD, _TWELVE_LEADS = "challenge-2017", "ecg-arrhythmia"
+_HAND_HELD = "challenge-2017"
+_TWELVE_LEADS = "ecg-arrhythmia"
 _HAND_HELD_RHYTHMS = {"N": "normal", "A": "atrial_fibrillation", "O": "other", "~": "noisy"}
 _CONDITIONS = "ConditionNames_SNOMED-CT.csv"
 # By SNOMED CT code, since the database's "AF" is flutter. Where a strip has several, the first here is its rhythm.

@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from skecg._measuring.beats import Beats
+from skecg._engine.context import RecordContext
 from skecg.detection._tables import TableTransformer
 from skecg.dsp._types import Array
 
 
 class BaseDelineator(TableTransformer):
-    """A subclass defines ``_points(beats)``: a float array of positions in ``_columns``, with NaN for absent ones."""
+    """A subclass defines ``_points(context)``: a float array of positions in ``_columns``, with NaN for absent ones."""
 
     def predict(self, X: Any, peaks: Any = None) -> Any:
         """A DataFrame of sample indices, one row a beat, missing where a wave is absent; a list of them for a batch.
@@ -22,8 +22,8 @@ class BaseDelineator(TableTransformer):
             [table.astype("Int64") for table in self._tables(self._table_of_leads, signals, peaks)]
         )
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame(self._points(beats), columns=list(self._columns))
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame(self._points(context), columns=list(self._columns))
 
-    def _points(self, beats: Beats) -> Array:
+    def _points(self, context: RecordContext) -> Array:
         raise NotImplementedError

@@ -1,7 +1,7 @@
 """Wave boundaries from a small U-Net."""
 
-from skecg._measuring.beats import Beats
-from skecg._measuring.waves import POINTS, wave_points
+from skecg._engine.context import RecordContext
+from skecg._engine.waves.points import POINTS, wave_points
 from skecg.delineation._base import BaseDelineator
 from skecg.dsp._types import Array
 
@@ -10,7 +10,7 @@ class NeuralDelineator(BaseDelineator):
     """Onset, peak and end of each beat's P wave, QRS complex and T wave; it is what :func:`skecg.delineate` runs.
 
     ``r_peak`` is the lead's main deflection, whichever way that points; with one lead, the beat's position. ``q_peak``
-    and ``s_peak`` are the opposite deflections before and after it. The model card is in docs/models.md.
+    and ``s_peak`` are the opposite deflections before and after it. The model card is in docs/results/models.md.
 
     Parameters
     ----------
@@ -32,5 +32,5 @@ class NeuralDelineator(BaseDelineator):
 
     _columns = POINTS
 
-    def _points(self, beats: Beats) -> Array:
-        return beats.once(wave_points)
+    def _points(self, context: RecordContext) -> Array:
+        return context.per_lead(wave_points)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg._measuring.beats import Beats
-from skecg._measuring.waves import values_at
+from skecg._engine.context import RecordContext
+from skecg._engine.waves.points import values_at
 from skecg.delineation._base import BaseDelineator
 from skecg.dsp._types import Array
 from skecg.dsp._waves import extremes
@@ -15,9 +15,10 @@ _WINDOWS = ((-25, -5, 1), (-10, -1, -1), (1, 5, -1), (10, 30, 1))
 class WindowDelineator(BaseDelineator):
     """P, Q, S and T as the extremes of fixed windows around each R peak (Prashar, 2020, section 3.4).
 
-    His "Beat" is read as beats a minute, so the windows are sixtieths of the RR interval. It expects an upright lead
-    without wander, and always finds a wave, even an absent one. The last three columns are his PR, QRS and ST. They run
-    from peak to peak, in samples, and are not the clinical intervals of :class:`~skecg.features.BeatIntervals`.
+    His "Beat" is read as bpm, so the windows are sixtieths of the RR interval. It expects an upright lead
+    without baseline wander, and always finds a wave, even an absent one. The last three columns are his PR, QRS and ST.
+    They run from peak to peak, in samples, and are not the clinical intervals of
+    :class:`~skecg.features.BeatIntervals`.
 
     Parameters
     ----------
@@ -39,17 +40,17 @@ class WindowDelineator(BaseDelineator):
 
     _columns = ("p_peak", "q_peak", "r_peak", "s_peak", "t_peak", "p_to_r_peak", "q_to_s_peak", "s_to_t_peak")
 
-    def _points(self, beats: Beats) -> Array:
-        r = beats.peaks.astype(np.float64)
+    def _points(self, context: RecordContext) -> Array:
+        r = context.peaks.astype(np.float64)
         rr = np.diff(r) if len(r) > 1 else np.full(len(r), np.nan)
         before, after = np.append(rr[:1], rr)[: len(r)], np.append(rr, rr[-1:])[: len(r)]
         found = []
         for first, last, sign in _WINDOWS:
             unit = (before if first < 0 else after) / 60
             start, stop = np.round(r + first * unit), np.round(r + last * unit)
-            start[(start < 0) | (stop >= len(beats.x))] = np.nan
-            level = values_at(beats.x, start)
-            peak = extremes(beats.x, start, stop, level, level, sign)
+            start[(start < 0) | (stop >= len(context.x))] = np.nan
+            level = values_at(context.x, start)
+            peak = extremes(context.x, start, stop, level, level, sign)
             found.append(np.where(np.isnan(peak) & ~np.isnan(level), start, peak))
         p, q, s, t = found
         return np.column_stack([p, q, r, s, t, r - p, s - q, t - s])

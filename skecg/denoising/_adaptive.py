@@ -11,9 +11,9 @@ from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
 from skecg.denoising._recursion import ALGORITHMS, Recursion, Taps
-from skecg.dsp._compile import kernel_ready
 from skecg.dsp._fir import fir_filter
-from skecg.dsp._mains import hum_phase
+from skecg.dsp._machinery.compiling import kernel_ready
+from skecg.dsp._powerline import hum_phase
 from skecg.dsp._types import Array
 
 _Examples = list[tuple[list[Array], Array]]
@@ -63,11 +63,11 @@ class AdaptiveFilter(BaseDenoiser):
         Regularisation ρ, as a share of the taps' mean energy; RLS starts from its inverse. By default 0.001, but 1 with
         reference channels, so that the ECG does not throw the weights about whenever the reference falls quiet.
     forgetting : float, optional
-        RLS's forgetting factor λ. By default it remembers 30 s, or 1 s of hum.
+        RLS's forgetting factor λ. By default it remembers 30 s, or 1 s of powerline interference.
     delay : int, optional
         How many samples the taps look ahead. By default they centre on the sample, and in :meth:`adapt` are causal.
     reference : None, "delayed", "mains", int or sequence of int
-        What the noise canceller listens to: the signal's own past (for white noise), a sinusoid locked to the hum, or
+        What the noise canceller listens to: the signal's own past (for white noise), a sinusoid locked to the mains, or
         the record's channels at these positions, which pass through unchanged.
     frequency : float, optional
         Mains frequency in Hz. By default ``fit`` looks for 50 or 60 Hz; if it finds neither, signals pass unchanged.
@@ -76,7 +76,7 @@ class AdaptiveFilter(BaseDenoiser):
     ----------
     weights_ : array
         (n_taps,), newest sample first. With reference channels, (n_other_leads, n_channels, n_taps). With a mains
-        reference, a cosine and a sine weight for each harmonic; the hum's phase differs between records, so
+        reference, a cosine and a sine weight for each harmonic; the mains' phase differs between records, so
         ``transform`` finds its own on the first seconds of each.
     mode_ : {"supervised", "delayed", "mains", "channels"}
         How ``transform`` works.
@@ -302,7 +302,7 @@ class AdaptiveFilter(BaseDenoiser):
         return result
 
     def _hum(self, x: Array) -> tuple[Array, Array]:
-        """The hum in ``x``, and the weights that it starts from."""
+        """The powerline interference in ``x``, and the weights that it starts from."""
         assert self.frequency_
         phase = hum_phase(x, self.fs, self.frequency_)
         orders = [k for k in range(1, _HARMONICS + 1) if k == 1 or k * self.frequency_ < self.fs / 2]

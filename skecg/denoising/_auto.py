@@ -4,42 +4,46 @@ from typing import Any
 
 import numpy as np
 
-from skecg._cleaning.record import HIGH_PASSES, Cleaning
 from skecg._core.checks import check_choice, check_number
-from skecg._core.memory import Memory
 from skecg._core.rates import HUMAN_RATES, Rates, check_rates
 from skecg._core.space import Range, Space
-from skecg._measuring.detecting import check_detectable
-from skecg._models.denoiser import LEAST_HUM
+from skecg._engine.context import Cache
+from skecg._engine.denoising.record import HIGH_PASSES, Denoising
+from skecg._engine.detection.r_peaks import check_detectable
+from skecg._models.denoiser import LEAST_POWERLINE_SHARE
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
-from skecg.dsp._blocks import thread_map
 from skecg.dsp._iir import lowpass
-from skecg.dsp._mains import without_hum
+from skecg.dsp._machinery.threads import thread_map
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._types import Array
 
-_SURVEY_PIECES, _SURVEY_SECONDS = 12, 30
-_MUSCLE_HZ = 10.0
+_SURVEY_PIECES = 12  # excerpts in which fit measures the noise
+_SURVEY_SECONDS = 30
+_MUSCLE_HZ = 10.0  # noise above this is reported as muscle, and below it as motion
 
 
 class AutoDenoiser(BaseDenoiser):
-    """Removes wander, mains hum, muscle and motion noise in any mix; it is what :func:`skecg.clean` runs.
+    """Removes baseline wander, powerline interference, and muscle (EMG) and motion noise, in any mix.
 
-    Hum is notched where it is found, and what lies below 0.5 Hz is removed. One network then makes a first estimate.
-    A second refines it with averages of the similar beats within 30 s. The leads of one record share their beats, a
-    third network lets each correct the others, and leads that add up still do afterwards. Where there is no heartbeat
-    for some 10 s, the networks' correction is left out, so noise stays noise. Each record is judged anew along time, so
-    ``transform`` needs no ``fit``; ``fit`` reports the noise. The model cards are in docs/models.md.
+    It is what :func:`skecg.clean` runs.
+
+    Powerline interference is notched where it is found, and what lies below 0.5 Hz is removed. One network then makes a
+    first estimate. A second refines it with averages of the similar beats within 30 s. The leads of one record share
+    their beats, a third network lets each correct the others, and leads that add up still do afterwards. Where there is
+    no heartbeat for some 10 s, the networks' correction is left out, so noise stays noise. Each record is judged anew
+    along time, so ``transform`` needs no ``fit``; ``fit`` reports the noise. The model cards are in
+    docs/results/models.md.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz, 40 or more.
     strength : float
-        Share of the networks' correction to apply. At 0 only hum and wander go.
+        Share of the networks' correction to apply. At 0 only powerline interference and baseline wander go.
     band : {"monitoring", "diagnostic"}
         The diagnostic band reaches down to 0.05 Hz and passes the pulse test of IEC 60601-2-25, so it suits ST
-        levels. Wander above that edge stays in the signal.
+        levels. Baseline wander above that edge stays in the signal.
     heart_rate_range : (float, float)
         For an animal, as in :func:`skecg.analyze`. The band's edge moves with the heart's pace.
 
@@ -51,7 +55,7 @@ class AutoDenoiser(BaseDenoiser):
     snr_ : float
         The denoised signal's power over that of all of these, in dB.
     frequency_ : float or None
-        The mains frequency, if hum was found.
+        The mains frequency, if powerline interference was found.
 
     Examples
     --------
@@ -64,7 +68,6 @@ class AutoDenoiser(BaseDenoiser):
     """
 
     _learns = False
-    _added = (("band", "monitoring"), ("heart_rate_range", HUMAN_RATES))
 
     def __init__(
         self, *, fs: float, strength: float = 1.0, band: str = "monitoring", heart_rate_range: Rates = HUMAN_RATES
@@ -88,8 +91,8 @@ class AutoDenoiser(BaseDenoiser):
         pieces = pieces[:: max(1, -(-len(pieces) // _SURVEY_PIECES))]
         power = np.zeros(5)
         for x in pieces:
-            quiet, result = without_hum(x, self.fs, LEAST_HUM), self._denoise(x)
-            above = self._cleaning().above_wander(quiet)
+            quiet, result = without_powerline(x, self.fs, LEAST_POWERLINE_SHARE), self._denoise(x)
+            above = self._denoising().without_wander(quiet)
             slow = lowpass(above - result, self.fs, _MUSCLE_HZ, 4)
             power += np.var([x - quiet, quiet - above, slow, above - result - slow, result], axis=1) / len(pieces)
         self.noise_levels_ = dict(zip(("mains", "wander", "motion", "muscle"), np.sqrt(power).tolist()))
@@ -99,10 +102,10 @@ class AutoDenoiser(BaseDenoiser):
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
         signals = self._begin_use(X)
-        return signals.mirror(thread_map(lambda x: self._cleaning().of_record(x, Memory()), signals.records))
+        return signals.mirror(thread_map(lambda x: self._denoising().denoised(x, Cache()), signals.records))
 
-    def _cleaning(self) -> Cleaning:
-        return Cleaning(self.fs, check_rates(self.heart_rate_range), self.band, self.strength)
+    def _denoising(self) -> Denoising:
+        return Denoising(self.fs, check_rates(self.heart_rate_range), self.band, self.strength)
 
     def _denoise(self, x: Array) -> Array:
-        return self._cleaning().of_record(x[None], Memory())[0]
+        return self._denoising().denoised(x[None], Cache())[0]

@@ -17,7 +17,7 @@ _METHODS = ("wavelet", "median", "morphological", "spline", "moving_average")
 
 
 class BaselineRemover(BaseDenoiser):
-    """Subtracts an estimate of the baseline. docs/denoising.md says which settings are safe for ST measurements.
+    """Subtracts an estimate of the baseline. docs/guide/st-levels.md says which settings are safe for ST measurements.
 
     Parameters
     ----------

@@ -9,8 +9,8 @@ from skecg.base import BaseDenoiser
 from skecg.detection import BaseDetector, NeuralDetector, PanTompkinsDetector, WaveletDetector
 from skecg.dsp._beat_filters import add_recurrent_change
 from skecg.dsp._beats import beat_windows, shape_families
-from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._machinery.threads import fill_in_blocks
 from skecg.dsp._running import running_mean
 from skecg.dsp._similar_beats import OWN_WEIGHT, REACH_SECONDS, beat_spans, similar_beat_averages
 from skecg.dsp._types import Array
@@ -18,14 +18,16 @@ from skecg.dsp._types import Array
 _DETECTORS = {"wavelet": WaveletDetector, "pan_tompkins": PanTompkinsDetector, "neural": NeuralDetector}
 # Noise is judged apart in the bands between these edges, over a few cycles of each: motion is slow, and muscle fast.
 _BANDS = ((1.5, 0.5), (4.0, 0.3), (9.0, 0.2), (20.0, 0.12), (np.inf, 0.08))
-# Noise is measured over so many seconds, and counts for less where under this share of them can show it.
-_NOISE_SECONDS, _NO_SAY = 2.5, 0.02
+_NOISE_SECONDS = 2.5  # over which noise is measured
+_LEAST_QUIET_SHARE = 0.02  # of that time; where the guide is quiet for less, the measured noise counts for less
 # Even where a band of the guide is silent, beats vary as if it had this share of their power.
 _LEAST_VARYING = 0.04
-# Under Wiener's exponent of 1 where a beat has its like, since how far it varies is a rough guess.
+# Under Wiener's exponent of 1 where a beat has similar beats, since how far it varies is a rough guess.
 _FIRMNESS = 0.7
 _BLOCK_SECONDS = 1200
-_BEFORE, _AFTER, _QRS = 0.33, 0.9, 0.1
+_BEFORE_SECONDS = 0.33  # of a stored beat shape, enough for the P wave
+_AFTER_SECONDS = 0.9  # enough for the T and U waves of a slow heart
+_QRS_SECONDS = 0.1  # on either side of a beat, over which shapes are compared
 
 
 def _outline(x: Array, fs: float) -> Array:
@@ -60,13 +62,13 @@ class GuidedFilter(_BeatDenoiser):
     fs : float
         Sampling rate in Hz.
     guide : {"beats", "lowpass"}
-        The like beats' average; or the input below ``cutoff``, which gives the edge-keeping smoother as published.
+        The average of similar beats; or the input below ``cutoff``, which gives the edge-keeping smoother as published.
     window : float, optional
         Seconds; by default 0.3 with the beats, and 0.03 with the low-pass.
     epsilon : float, optional
         The ridge, as a share of the signal's variance; by default 4 with the beats, and 0.03 with the low-pass.
     variation : float
-        How far a beat may differ from its like, as a share of the guide's RMS. Lower removes more.
+        How far a beat may differ from similar beats, as a share of the guide's RMS. Lower removes more.
     cutoff : float, optional
         In Hz; by default 40, or less at a low rate.
     detector : {"wavelet", "pan_tompkins", "neural"}
@@ -182,8 +184,10 @@ class GuidedFilter(_BeatDenoiser):
             rest, shape = rest - difference, shape - band
             power = self._power(band, seconds) + least
             # Noise is measured where the guide is sure and quiet. With no such place near, nothing counts as noise.
-            say = (1 - lone) * np.sqrt(least / power)
-            noise = self._power(difference * say, _NOISE_SECONDS) / (self._power(say, _NOISE_SECONDS) + _NO_SAY)
+            quiet = (1 - lone) * np.sqrt(least / power)
+            noise = self._power(difference * quiet, _NOISE_SECONDS) / (
+                self._power(quiet, _NOISE_SECONDS) + _LEAST_QUIET_SHARE
+            )
             # A beat like no other may hold all that it shows, and the band's usual power besides.
             ectopic = self._power(difference, seconds) + self._power(band, 20) + least
             allowed = self.variation**2 * power + lone**2 * ectopic
@@ -248,10 +252,10 @@ class RecurrentFilter(_BeatDenoiser):
         check_choice("both_ways", self.both_ways, (True, False))
 
     def _sides(self) -> tuple[int, int]:
-        return int(_BEFORE * self._human_fs), int(_AFTER * self._human_fs) + 1
+        return int(_BEFORE_SECONDS * self._human_fs), int(_AFTER_SECONDS * self._human_fs) + 1
 
     def _families(self, x: Array) -> tuple[Array, Array]:
-        peaks, half = self._detector().predict(x), round(_QRS * self._human_fs)
+        peaks, half = self._detector().predict(x), round(_QRS_SECONDS * self._human_fs)
         return peaks, shape_families(beat_windows(_outline(x, self._human_fs), peaks, half, half + 1), 0.8)
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
@@ -265,7 +269,7 @@ class RecurrentFilter(_BeatDenoiser):
     def _denoise(self, x: Array) -> Array:
         (peaks, family), level, (before, after) = self._families(x), x.mean(), self._sides()
         centred, change = x - level, np.zeros(len(x))
-        qrs = slice(before - round(_QRS * self._human_fs), before + round(_QRS * self._human_fs))
+        qrs = slice(before - round(_QRS_SECONDS * self._human_fs), before + round(_QRS_SECONDS * self._human_fs))
         orders = (slice(None), slice(None, None, -1))[: 1 + self.both_ways]
         for number in range(family.max(initial=-1) + 1):
             own, spans = peaks[family == number], beat_spans(peaks, self._human_fs)[family == number]

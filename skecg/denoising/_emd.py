@@ -6,16 +6,19 @@ from skecg._core.checks import check_choice, check_frequency, check_integer, che
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import WaveletDetector
-from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._emd import sift
+from skecg.dsp._machinery.threads import fill_in_blocks
 from skecg.dsp._thresholds import SHRINKAGES, shrink
 from skecg.dsp._types import Array
 
-_BLOCK_SECONDS, _MARGIN_SECONDS = 120, 10
+_BLOCK_SECONDS = 120  # sifted at once
+_MARGIN_SECONDS = 10  # around a block, which takes the errors of the envelopes at its ends
 # White noise puts 2.01**-k / 0.719 of the first mode's energy into mode k (Flandrin, Rilling and Gonçalves, 2004).
-_ENERGY_RATIO, _ENERGY_SHARE = 2.01, 0.719
+_ENERGY_RATIO = 2.01
+_ENERGY_SHARE = 0.719
 _NOISE_REACHES_HZ = 8.0
-_QRS_FLAT, _QRS_TAPER = 0.05, 0.03
+_QRS_FLAT = 0.05  # seconds on either side of a beat in which the modes are kept whole
+_QRS_TAPER = 0.03  # further seconds over which that fades
 
 
 def _shrunk_between_crossings(mode: Array, threshold: float, shrinkage: str) -> Array:
@@ -27,7 +30,7 @@ def _shrunk_between_crossings(mode: Array, threshold: float, shrinkage: str) -> 
 
 
 class EMDDenoiser(BaseDenoiser):
-    """Sifts the signal into intrinsic modes, and takes noise from the first ones and wander from the last.
+    """Sifts the signal into intrinsic modes, and takes noise from the first ones and baseline wander from the last.
 
     Parameters
     ----------

@@ -9,11 +9,11 @@ from skecg._core.checks import check_band, check_choice, check_integer, check_nu
 from skecg._core.signals import SHORTEST_SEGMENT
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
-from skecg.dsp._compile import kernel_ready
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._iir import sos_filter
 from skecg.dsp._iir_rows import LANES, sos_filter_rows
-from skecg.dsp._mains import alias, find_hum, notch
+from skecg.dsp._machinery.compiling import kernel_ready
+from skecg.dsp._powerline import alias, find_hum, notch
 from skecg.dsp._types import Array
 
 _FAMILIES = {"butterworth": "butter", "chebyshev": "cheby1", "elliptic": "ellip"}
@@ -245,8 +245,8 @@ def mains_frequency(leads: list[Array], fs: float) -> float | None:
 class NotchFilter(BaseDenoiser):
     """Narrow notches at the mains frequency and its harmonics.
 
-    The hum is carried on in phase beyond both ends of the signal, so the filter does not ring there. A causal run
-    uses the first 0.6 s for that.
+    The powerline interference is carried on in phase beyond both ends of the signal, so the filter does not ring there.
+    A causal run uses the first 0.6 s for that.
 
     Parameters
     ----------

@@ -10,9 +10,9 @@ from skecg._core.space import Range, Space
 from skecg.base import BaseDenoiser
 from skecg.detection import NeuralDetector
 from skecg.dsp._beats import beat_windows, unit_rows
-from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._kalman import TABLE_SIZE, fit_gaussians, gaussian_sum, phase_knots, track
+from skecg.dsp._machinery.threads import fill_in_blocks
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 from skecg.dsp._wavelet_filters import white_sigma
@@ -65,8 +65,6 @@ class KalmanDenoiser(BaseDenoiser):
     True
     """
 
-    _added = (("heart_rate_range", HUMAN_RATES),)
-
     def __init__(
         self,
         *,
@@ -110,10 +108,12 @@ class KalmanDenoiser(BaseDenoiser):
         some = shapes[:: 1 + len(shapes) // 400]
         usual = some[np.argmax(np.sum(np.maximum(some @ some.T, 0) ** 8, axis=1))]
         usual = unit_rows(shapes[shapes @ usual >= np.quantile(shapes @ usual, 0.6)].mean(axis=0)[None])[0]
-        heights, likeness = windows @ usual, shapes @ usual
-        ratio = heights / (np.quantile(heights[likeness >= np.median(likeness)], 0.5) or 1.0)
+        heights, correlation = windows @ usual, shapes @ usual
+        ratio = heights / (np.quantile(heights[correlation >= np.median(correlation)], 0.5) or 1.0)
         is_usual = (
-            (likeness > min(0.9, 1 - 3 * (1 - np.quantile(likeness, 0.7)))) & (likeness > 0.6) & (abs(ratio - 1) < 0.45)
+            (correlation > min(0.9, 1 - 3 * (1 - np.quantile(correlation, 0.7))))
+            & (correlation > 0.6)
+            & (abs(ratio - 1) < 0.45)
         )
         knots, fits = phase_knots(peaks, len(x)), np.pad(is_usual, 1)
 

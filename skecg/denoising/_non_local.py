@@ -11,7 +11,7 @@ from skecg.dsp._wavelet_filters import white_sigma
 class NonLocalMeans(BaseDenoiser):
     """Averages samples whose surroundings look alike, in this beat or others (Tracey and Miller, 2012).
 
-    Made for white noise; remove wander first, since it makes equal beats look different. The cost grows with
+    Made for white noise; remove baseline wander first, since it makes equal beats look different. The cost grows with
     ``search`` and not with ``patch``.
 
     Parameters

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from skecg._core.annotations import as_annotations
-from skecg._core.memory import Memory
 from skecg._core.rates import check_rates, time_scale
-from skecg._measuring.detecting import Detection, check_detectable
-from skecg._measuring.rate_check import warn_of_another_rate
+from skecg._engine.context import Cache
+from skecg._engine.detection.r_peaks import Detection, check_detectable
 from skecg.base import _SignalTransformer
-from skecg.dsp._blocks import thread_map
+from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 from skecg.metrics._beats import beat_scores
 
@@ -18,8 +17,8 @@ from skecg.metrics._beats import beat_scores
 class BaseDetector(_SignalTransformer):
     """Base class of beat detectors.
 
-    A subclass defines ``_detect(x, fs)``: rough beat positions in one gap-free lead without mains hum. For a small
-    animal ``fs`` is lower than the true rate, so that the heart looks human.
+    A subclass defines ``_detect(x, fs)``: rough beat positions in one gap-free lead without powerline interference. For
+    a small animal ``fs`` is lower than the true rate, so that the heart looks human.
     """
 
     heart_rate_range: tuple[float, float]
@@ -32,10 +31,7 @@ class BaseDetector(_SignalTransformer):
         """
         signals = self._begin_use(X)
         detection = Detection(self.fs, check_rates(self.heart_rate_range), self._detect)
-        results = thread_map(lambda record: detection.in_record(record, Memory()), signals.records)
-        for record, peaks in zip(signals.records, results):
-            warn_of_another_rate(record, peaks, self.fs, self.heart_rate_range)
-        return signals.per_record(results)
+        return signals.per_record(thread_map(lambda record: detection.peaks(record, Cache()), signals.records))
 
     def transform(self, X: Any) -> Any:
         """A signal like ``X`` that is 1 at each beat, NaN in gaps and 0 elsewhere."""
@@ -49,13 +45,10 @@ class BaseDetector(_SignalTransformer):
         """F1, from 0 to 1, against each record's annotated beats ``y``: sample indices or an AnnotatedRecord."""
         signals = self._begin_use(X)
         annotations, found = as_annotations(y, signals), self.predict(signals.records)
-        return beat_scores(annotations, found, fs=self.fs, tolerance=0.15 / self._time_scale()).f1
+        return beat_scores(annotations, found, fs=self.fs, tolerance=0.15 / time_scale(self.heart_rate_range)).f1
 
     def _check_parameters(self) -> None:
         check_detectable(self.fs, self.heart_rate_range)
-
-    def _time_scale(self) -> float:
-        return time_scale(self.heart_rate_range)
 
     def _detect(self, x: Array, fs: float) -> Array:
         raise NotImplementedError

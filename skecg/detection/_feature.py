@@ -14,8 +14,8 @@ from skecg.dsp._beat_filters import template_gain
 from skecg.dsp._beats import beat_windows, find_maxima, shape_families
 from skecg.dsp._decision import decided_beats, window_maxima
 from skecg.dsp._iir import highpass, lowpass
-from skecg.dsp._mains import without_hum
 from skecg.dsp._marks import main_deflections
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._resample import resample
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
@@ -190,7 +190,7 @@ class TemplateDetector(_FeatureDetector):
         fs, windows = self.fs, [np.empty((0, 2 * _HALF + 1))]
         for record in self._begin_fit(X).records:
             for _, (x,) in segments([record[0, : round(_TEMPLATE_SECONDS * fs)]], fs):
-                x = resample(without_hum(x, fs), fs / self._time_scale(), _RATE, lobes=8)
+                x = resample(without_powerline(x, fs), self._human_fs, _RATE, lobes=8)
                 windows += [self._complexes(x, _qrs_band(x))] if len(x) > _RATE else []
         self.template_ = _template(np.vstack(windows))
         return self

@@ -3,7 +3,7 @@
 from skecg._core.checks import check_number
 from skecg._core.rates import HUMAN_RATES
 from skecg._core.space import Range, Space
-from skecg._measuring.detecting import LEAST_CHANCE, network_beats
+from skecg._engine.detection.r_peaks import BEAT_THRESHOLD, network_beats
 from skecg.detection._base import BaseDetector
 from skecg.dsp._types import Array
 
@@ -11,7 +11,7 @@ from skecg.dsp._types import Array
 class NeuralDetector(BaseDetector):
     """The most accurate detector, above all in motion noise, and the one behind :func:`skecg.find_beats`.
 
-    Its model card is in docs/models.md.
+    Its model card is in docs/results/models.md.
 
     Parameters
     ----------
@@ -20,7 +20,7 @@ class NeuralDetector(BaseDetector):
     threshold : float
         Least probability of a beat. Lower it to miss fewer beats, at the price of more false ones.
     heart_rate_range : (float, float)
-        Expected beats a minute. It sets the time scale: use about (300, 800) for a mouse.
+        The lowest and highest rate in bpm. It sets the time scale: use about (300, 800) for a mouse.
 
     Examples
     --------
@@ -31,7 +31,7 @@ class NeuralDetector(BaseDetector):
     """
 
     def __init__(
-        self, *, fs: float, threshold: float = LEAST_CHANCE, heart_rate_range: tuple[float, float] = HUMAN_RATES
+        self, *, fs: float, threshold: float = BEAT_THRESHOLD, heart_rate_range: tuple[float, float] = HUMAN_RATES
     ) -> None:
         self.fs = fs
         self.threshold = threshold

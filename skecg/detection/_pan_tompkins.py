@@ -36,7 +36,7 @@ class PanTompkinsDetector(BaseDetector):
     thresholding : {"adaptive", "fixed"}
         ``"fixed"`` takes every peak above half the integral's maximum, as Mithun (2010) does.
     heart_rate_range : (float, float)
-        Expected beats a minute. It sets the time scale: use about (300, 800) for a mouse.
+        The lowest and highest rate in bpm. It sets the time scale: use about (300, 800) for a mouse.
 
     Examples
     --------
@@ -68,14 +68,14 @@ class PanTompkinsDetector(BaseDetector):
     def search_space(self) -> Space:
         return {
             "low": Range(3.0, 10.0),
-            "high": Range(12.0, min(30.0, 0.45 * self.fs / self._time_scale())),
+            "high": Range(12.0, min(30.0, 0.45 * self._human_fs)),
             "window": Range(0.06, 0.2),
             "threshold": Range(0.15, 0.6, when={"thresholding": ["adaptive"]}),
         }
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_band(check_number("low", self.low), check_number("high", self.high), self.fs / self._time_scale())
+        check_band(check_number("low", self.low), check_number("high", self.high), self._human_fs)
         check_number("window", self.window)
         check_number("threshold", self.threshold, 0, 1)
         check_choice("thresholding", self.thresholding, ("adaptive", "fixed"))

@@ -9,15 +9,15 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._core.annotations import as_annotations
+from skecg._core.annotations import Annotations, as_annotations
 from skecg._core.checks import check_integer
-from skecg._core.memory import Memory
 from skecg._core.rates import HUMAN_RATES, Rates, check_rates
 from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
-from skecg._measuring.beats import Beats
+from skecg._engine.context import Cache, RecordContext
+from skecg._engine.detection.r_peaks import Detection
 from skecg.base import BaseECGEstimator
-from skecg.dsp._blocks import thread_map
+from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 
 _Result = TypeVar("_Result")
@@ -30,7 +30,6 @@ class BeatEstimator(BaseECGEstimator):
 
     lead: Lead
     heart_rate_range: Rates = HUMAN_RATES
-    _added: tuple[tuple[str, Any], ...] = (("heart_rate_range", HUMAN_RATES),)
     _takes_several = False
     # Such code may not be safe in threads.
     _calls_users_code = False
@@ -38,7 +37,7 @@ class BeatEstimator(BaseECGEstimator):
     def chosen_leads(self, X: Any, peaks: Any = None) -> Any:
         """The name of the lead that is measured, for each record; with several, the default's choice."""
         signals = self._checked(X)
-        return signals.per_record(self._each(lambda beats: beats.names[beats.lead], signals, peaks))
+        return signals.per_record(self._each(lambda context: context.names[context.lead], signals, peaks))
 
     def _several(self) -> bool:
         return self.lead == "all" if isinstance(self.lead, str) else isinstance(self.lead, Iterable)
@@ -53,29 +52,24 @@ class BeatEstimator(BaseECGEstimator):
 
     def _begin_fit(self, X: Any) -> Signals:
         signals = super()._begin_fit(X)
-        self._beats(signals, None)  # a lead that is not there is refused at once
+        self._contexts(signals, None)  # a lead that is not there is refused at once
         return signals
 
-    def _beats(self, signals: Signals, peaks: Any) -> list[Beats]:
-        memories = [Memory() for _ in signals.records]
+    def _contexts(self, signals: Signals, peaks: Any) -> list[RecordContext]:
+        given: Sequence[Annotations | None] = [None] * len(signals.records)
         if peaks is not None:
-            memories = [Memory(annotations) for annotations in as_annotations(peaks, signals, "peaks")]
-        single: Any = None if self._several() else self.lead
-        return [
-            Beats(
-                record,
-                self.fs,
-                lead_indices(names, single, "lead")[0] if isinstance(single, str) else single,
-                memory=memory,
-                names=names,
-                rates=check_rates(self.heart_rate_range),
-            )
-            for record, memory, names in zip(signals.records, memories, signals.lead_names())
-        ]
+            given = as_annotations(peaks, signals, "peaks")
+        detection = Detection(self.fs, check_rates(self.heart_rate_range))
+        lead: Any = None if self._several() else self.lead
+        contexts = []
+        for record, beats, names in zip(signals.records, given, signals.lead_names()):
+            index = lead_indices(names, lead, "lead")[0] if isinstance(lead, str) else lead
+            contexts.append(RecordContext(record, detection, Cache(beats), index, names))
+        return contexts
 
-    def _each(self, compute: Callable[[Beats], _Result], signals: Signals, peaks: Any) -> list[_Result]:
+    def _each(self, compute: Callable[[RecordContext], _Result], signals: Signals, peaks: Any) -> list[_Result]:
         """``compute`` for each record, freeing each one's intermediate results as soon as it is done."""
-        waiting = dict(enumerate(self._beats(signals, peaks)))
+        waiting = dict(enumerate(self._contexts(signals, peaks)))
         # A long record fills the cores by itself, and several at once would multiply the memory.
         if self._calls_users_code or max(record.size for record in signals.records) > _SHORT_RECORD:
             return [compute(waiting.pop(index)) for index in range(len(waiting))]
@@ -83,7 +77,7 @@ class BeatEstimator(BaseECGEstimator):
 
 
 class TableTransformer(TransformerMixin, BeatEstimator):
-    """A subclass names its ``_row`` and ``_columns``, and defines ``_table(beats)``."""
+    """A subclass names its ``_row`` and ``_columns``, and defines ``_table(context)``."""
 
     _learns = False
     _takes_several = True
@@ -146,18 +140,20 @@ class TableTransformer(TransformerMixin, BeatEstimator):
             lead_indices(own, leads, f"In record {index}, lead")
         return leads
 
-    def _tables(self, compute: Callable[[Beats, list[str]], _Result], signals: Signals, peaks: Any) -> list[_Result]:
-        """``compute(beats, leads)`` for each record; ``leads`` is empty where one lead is measured."""
+    def _tables(
+        self, compute: Callable[[RecordContext, list[str]], _Result], signals: Signals, peaks: Any
+    ) -> list[_Result]:
+        """``compute(context, leads)`` for each record; ``leads`` is empty where one lead is measured."""
         leads = self._wanted_leads(signals) if self._several() else []
-        return self._each(lambda beats: compute(beats, leads), signals, peaks)
+        return self._each(lambda context: compute(context, leads), signals, peaks)
 
-    def _table_of_leads(self, beats: Beats, leads: list[str]) -> pd.DataFrame:
+    def _table_of_leads(self, context: RecordContext, leads: list[str]) -> pd.DataFrame:
         if not leads:
-            return self._table(beats)
-        tables = [self._table(beats.in_lead(lead)) for lead in lead_indices(beats.names, leads)]
+            return self._table(context)
+        tables = [self._table(context.in_lead(lead)) for lead in lead_indices(context.names, leads)]
         return pd.concat(tables, axis=1).set_axis(self._columns_of(leads), axis=1)
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
+    def _table(self, context: RecordContext) -> pd.DataFrame:
         raise NotImplementedError
 
     def __sklearn_tags__(self) -> Tags:

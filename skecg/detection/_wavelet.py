@@ -7,9 +7,9 @@ from skecg._core.rates import HUMAN_RATES
 from skecg._core.space import Choice, Range, Space
 from skecg.detection._base import BaseDetector
 from skecg.dsp._beats import find_maxima
-from skecg.dsp._blocks import fill_in_blocks
 from skecg.dsp._decision import decided_beats, window_maxima
 from skecg.dsp._fir import fir_filter
+from skecg.dsp._machinery.threads import fill_in_blocks
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
 from skecg.dsp._wavelets import band_filter, filter_bank
@@ -46,7 +46,7 @@ class WaveletDetector(BaseDetector):
     threshold : float
         Where the threshold lies between the noise level (0) and the signal level (1).
     heart_rate_range : (float, float)
-        Expected beats a minute. It sets the time scale: use about (300, 800) for a mouse.
+        The lowest and highest rate in bpm. It sets the time scale: use about (300, 800) for a mouse.
 
     Examples
     --------

@@ -6,7 +6,7 @@ The input is flat, with ``hop`` channels interleaved, so that the taps of step i
 
 import numpy as np
 
-from skecg.dsp._compile import kernel
+from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._types import Array
 
 IN_ORDER = np.empty(0, dtype=np.int64)

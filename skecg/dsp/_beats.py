@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg.dsp._compile import kernel, kernel_ready
 from skecg.dsp._iir import highpass, lowpass
+from skecg.dsp._machinery.compiling import kernel, kernel_ready
 from skecg.dsp._types import Array
 
 
@@ -22,20 +22,20 @@ def unit_rows(windows: Array) -> Array:
     return centred
 
 
-def neighbour_likeness(x: Array, peaks: Array, fs: float) -> Array:
+def neighbour_correlation(x: Array, peaks: Array, fs: float) -> Array:
     """Each beat's highest correlation with one of the four on either side: near 1 in a clean lead, ectopy or not."""
     shapes = unit_rows(beat_windows(x, peaks, round(0.16 * fs), round(0.2 * fs) + 1, max(1, int(fs / 120))))
     best = np.zeros(len(peaks))
     for lag in range(1, min(5, len(peaks))):
-        likeness = np.einsum("ij,ij->i", shapes[lag:], shapes[:-lag])
-        best[:-lag] = np.maximum(best[:-lag], likeness)
-        best[lag:] = np.maximum(best[lag:], likeness)
+        correlation = np.einsum("ij,ij->i", shapes[lag:], shapes[:-lag])
+        best[:-lag] = np.maximum(best[:-lag], correlation)
+        best[lag:] = np.maximum(best[lag:], correlation)
     return best
 
 
-def qrs_likeness(x: Array, peaks: Array, fs: float) -> Array:
+def qrs_correlation(x: Array, peaks: Array, fs: float) -> Array:
     """The same from 5 to 30 Hz, where slow noise cannot make unrelated marks look alike."""
-    return neighbour_likeness(highpass(lowpass(x, fs, 30), fs, 5), peaks, fs)
+    return neighbour_correlation(highpass(lowpass(x, fs, 30), fs, 5), peaks, fs)
 
 
 @kernel
@@ -73,7 +73,7 @@ def shape_families(windows: Array, least: float, most_families: int = 12) -> Arr
         family[free[shapes[free] @ templates[-1] >= least]] = len(templates) - 1
     if not templates:
         return family
-    likeness = shapes @ np.transpose(templates)
-    family = np.where(family >= 0, likeness.argmax(axis=1), -1)
+    correlation = shapes @ np.transpose(templates)
+    family = np.where(family >= 0, correlation.argmax(axis=1), -1)
     rank = np.argsort(np.argsort(-np.bincount(family[family >= 0], minlength=len(templates)), kind="stable"))
     return np.where(family >= 0, rank[family], -1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg.dsp._beats import beat_windows, neighbour_likeness
-from skecg.dsp._compile import kernel
+from skecg.dsp._beats import beat_windows, neighbour_correlation
+from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._running import running_quantile
 from skecg.dsp._types import Array
 
@@ -106,7 +106,7 @@ def _is_heartbeat(x: Array, beats: Array, fs: float, stands_out: Array) -> Array
     keep = np.abs(np.diff(windows, 2, axis=0)).max(axis=0, initial=0) > 0.08 * np.ptp(windows, axis=0)
     if stands_out.all():
         return keep
-    return keep & (stands_out | (running_quantile(neighbour_likeness(x, beats, fs), 10) > 0.85))
+    return keep & (stands_out | (running_quantile(neighbour_correlation(x, beats, fs), 10) > 0.85))
 
 
 def decided_beats(

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from skecg.dsp._running import flat_runs
+from skecg.dsp._spans import flat_runs, joined_spans
 from skecg.dsp._types import Array
 
-# Level stretches that touch count as one, which takes in a calibration pulse.
-_LEVEL_SECONDS, _SHORTEST_SECONDS = 0.05, 0.15
-# So many level stretches a second are a coarse converter's or a simulator's baseline, one between each two beats.
-_BY_NATURE = 0.4
-# Steps at a stretch's ends, as shares of the lead's height.
-_GENTLE, _ABRUPT = 0.005, 0.08
+_LEVEL_SECONDS = 0.05  # equal samples for so long are a level stretch
+_TOUCHING_SECONDS = 0.01  # level stretches that are no farther apart count as one, which takes in a calibration pulse
+_SHORTEST_SECONDS = 0.15  # of a drop-out
+_BY_NATURE = 0.4  # level stretches a second; so many are a coarse converter's or a simulator's baseline
+_GENTLE = 0.005  # share of the lead's height; a wave that dies away ends in a smaller step
+_ABRUPT = 0.08  # share of the lead's height; a larger step is a recorder's doing
 
 
 def dropouts(x: Array, fs: float) -> Array:
@@ -18,8 +18,7 @@ def dropouts(x: Array, fs: float) -> Array:
     level = flat_runs(x, max(3, round(_LEVEL_SECONDS * fs)))
     if not len(level):
         return level
-    apart = level[1:, 0] - level[:-1, 1] > max(1, 0.01 * fs)
-    spans = np.column_stack([level[np.append(True, apart), 0], level[np.append(apart, True), 1]])
+    spans = joined_spans(level, max(1, _TOUCHING_SECONDS * fs))
     by_nature = len(spans) > max(2, _BY_NATURE * len(x) / fs)
     spans = spans[(np.diff(spans)[:, 0] >= _SHORTEST_SECONDS * fs) & (np.diff(spans)[:, 0] < len(x))]
     if not len(spans):

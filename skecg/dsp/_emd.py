@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skecg.dsp._arguments import check_integer
-from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._machinery.compiling import kernel, kernel_ready
 from skecg.dsp._types import Array
 
 # So many extrema are mirrored beyond each end, which keeps the envelopes from flaring there.

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from skecg.dsp._blocks import fill_in_blocks
-from skecg.dsp._compile import ordered_kernel
+from skecg.dsp._machinery.compiling import ordered_kernel
+from skecg.dsp._machinery.threads import fill_in_blocks
+from skecg.dsp._machinery.vectors import Code, vectorised
 from skecg.dsp._types import Array
-from skecg.dsp._vectors import Code, vectorised
 
 # Eight AVX2 registers of sums, so that no product waits for the last.
 _LANES = 32

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from skecg.dsp._compile import ordered_kernel
+from skecg.dsp._machinery.compiling import ordered_kernel
 from skecg.dsp._types import Array
 
 _CHUNK = 2048
@@ -109,8 +109,8 @@ def lowpass(x: Array, fs: float, cutoff: float, order: int = 2) -> Array:
 def end_errors(x: Array, above: Array, fs: float) -> tuple[Array, Array]:
     """What a high-pass near 0.5 Hz, which made ``above``, wrongly took from the first and the last seconds of ``x``.
 
-    It must guess what lies beyond the ends. Where the seconds further in show no wander, as after a device's own
-    filter, what it took at an end is that guess's error, unless it is too large to be.
+    It must guess what lies beyond the ends. Where the seconds further in show no baseline wander, as after a device's
+    own filter, what it took at an end is that guess's error, unless it is too large to be.
     """
     edge, inner = round(3 * fs), round(13 * fs)
     if len(x) < 3 * edge:

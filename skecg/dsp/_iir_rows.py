@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from skecg.dsp._compile import ordered_kernel
 from skecg.dsp._iir import in_pairs, settled_state, settling_samples
+from skecg.dsp._machinery.compiling import ordered_kernel
+from skecg.dsp._machinery.vectors import Code, vectorised
 from skecg.dsp._types import Array
-from skecg.dsp._vectors import Code, vectorised
 
 LANES = 8
 # Steps that all sections take in turn, while those samples are in the fastest cache.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skecg.dsp._compile import kernel
+from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._types import Array
 
 TABLE_SIZE = 2048

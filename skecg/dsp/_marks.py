@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skecg.dsp._beats import beat_windows, unit_rows
-from skecg.dsp._compile import kernel
+from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._running import sums_around
 from skecg.dsp._types import Array
 
@@ -15,11 +15,11 @@ _RIVAL_SHARE = 0.25
 # A deflection at the edge of the search loses this share of its height.
 _EDGE_COST = 0.4
 _REFERENCES = 32
-# A beat has no say in the mark of one that it correlates with less than the first, and its full say from the second.
-_ALIKE, _SAME = 0.75, 0.85
+_ALIKE = 0.75  # the correlation from which one beat has a vote on another's mark
+_SAME = 0.85  # and from which it has its full vote
 _BEATS_A_BLOCK = 4096
-# A beat is timed against the mean of so many on either side, if it correlates with that by the second.
-_TIMING_NEIGHBOURS, _TIMING_LIKENESS = 24, 0.6
+_TIMING_NEIGHBOURS = 24  # beats on either side, against whose mean a beat is timed
+_TIMING_CORRELATION = 0.6  # the least that it must have with that mean
 
 
 @kernel
@@ -94,11 +94,11 @@ def _elect(choices: Array, places: Array, references: Array, settling: bool, out
                 continue
             votes, own = 0.0, choices[beat, choice]
             for other in range(len(references)):
-                likeness = np.float32(0)
+                correlation = np.float32(0)
                 for k in range(len(own)):
-                    likeness += own[k] * references[other, k]
-                if likeness > _ALIKE and not (settling and other == beat):
-                    votes += min(np.float64(likeness), _SAME) - _ALIKE + 0.05 * np.float64(likeness)
+                    correlation += own[k] * references[other, k]
+                if correlation > _ALIKE and not (settling and other == beat):
+                    votes += min(np.float64(correlation), _SAME) - _ALIKE + 0.05 * np.float64(correlation)
             if votes > most:
                 out[beat], most = choice, votes
         if settling:
@@ -160,7 +160,9 @@ def fine_shifts(x: Array, peaks: Array, fs: float) -> Array:
     fits = np.einsum("ijk,ik->ij", windows, unit_rows(usual))
     best = fits[:, 1:-1].argmax(axis=1) + 1
     before, top, after = (fits[rows, best + step] for step in (-1, 0, 1))
-    matches = (top > np.maximum(before, after)) & (top > _TIMING_LIKENESS * np.linalg.norm(windows[rows, best], axis=1))
+    matches = (top > np.maximum(before, after)) & (
+        top > _TIMING_CORRELATION * np.linalg.norm(windows[rows, best], axis=1)
+    )
     matches &= (peaks >= half) & (peaks < len(x) - half)
     return np.where(
         matches, best - slack + (after - before) / np.where(matches, 4 * top - 2 * (before + after), 1), np.nan

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skecg.dsp._blocks import fill_in_blocks
-from skecg.dsp._compile import kernel
+from skecg.dsp._machinery.compiling import kernel
+from skecg.dsp._machinery.threads import fill_in_blocks
 from skecg.dsp._types import Array
 
 

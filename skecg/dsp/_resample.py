@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._machinery.compiling import kernel, kernel_ready
 from skecg.dsp._types import Array
 
 

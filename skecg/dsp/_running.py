@@ -1,8 +1,8 @@
-"""Running statistics and runs of equal values."""
+"""Running statistics."""
 
 import numpy as np
 
-from skecg.dsp._compile import kernel, kernel_ready, ordered_kernel
+from skecg.dsp._machinery.compiling import kernel, kernel_ready, ordered_kernel
 from skecg.dsp._types import Array
 
 
@@ -71,49 +71,6 @@ def spread_blocks(values: Array, size: int, length: int) -> Array:
     return (knots[:-1, None] + np.diff(knots)[:, None] * ramp).ravel()[first : first + length]
 
 
-def runs(mask: Array) -> Array:
-    """(start, stop) of each run of True, shape (n_runs, 2)."""
-    padded = np.concatenate([[False], mask, [False]])
-    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
-
-
-def span_mask(spans: Array, length: int) -> Array:
-    """True inside each (start, stop)."""
-    mask = np.zeros(length, dtype=bool)
-    for start, stop in spans:
-        mask[max(0, start) : max(0, stop)] = True
-    return mask
-
-
-def flat_runs(x: Array, shortest: int) -> Array:
-    """(start, stop) of each stretch of at least ``shortest`` equal samples."""
-    shortest = max(2, shortest)
-    # Such a stretch holds three of these samples in a row, and a few looks between them rule out nearly all others.
-    step = max(1, shortest // 3)
-    same = x[::step][1:] == x[::step][:-1]
-    starts = step * np.flatnonzero(same[1:] & same[:-1] if shortest > 2 else same)
-    for offset in range(1, 2 * step, 1 + step // 8) if shortest > 2 else ():
-        if not len(starts := starts[x[starts + offset] == x[starts]]):
-            break
-    if not len(starts):
-        return np.empty((0, 2), dtype=np.int64)
-    spans = runs(x[1:] == x[:-1]) + np.array([0, 1])
-    return spans[spans[:, 1] - spans[:, 0] >= shortest]
-
-
-def likeliest_spans(odds: Array, cost: float) -> Array:
-    """The mask that takes in the greatest sum of ``odds``, less ``cost`` for each change: Viterbi's, for two states."""
-    if not (odds > 0).any():
-        return odds > 0
-    lead, leads = 0.0, []  # how far the best path that ends inside is ahead of the best that ends outside
-    for value in odds.tolist():
-        leads.append(lead := min(cost, max(-cost, lead)) + value)
-    inside, mask = lead > 0, []
-    for lead in reversed(leads):
-        mask.append(inside := lead > cost or (inside and lead >= -cost))
-    return np.array(mask[::-1])
-
-
 def or_zero(values: Array) -> Array:
     """0 in place of NaN; ``np.nan_to_num`` costs ten times as much on a strip's few values."""
     return np.where(np.isnan(values), 0, values)
@@ -129,3 +86,8 @@ def sums_around(values: Array, centres: Array, half: int) -> Array:
     """Of the rows within ``half`` of each of ``centres``."""
     totals = np.concatenate([0 * values[:1], np.cumsum(values, axis=0)])
     return totals.take(centres + half + 1, axis=0, mode="clip") - totals.take(centres - half, axis=0, mode="clip")
+
+
+def shifted(values: Array, by: int) -> Array:
+    """Each row's neighbour ``by`` places later; the end rows stand in beyond the ends."""
+    return values.take(np.arange(len(values)) + by, mode="clip", axis=0)

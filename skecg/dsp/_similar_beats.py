@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from skecg.dsp._blocks import thread_map
-from skecg.dsp._compile import kernel
+from skecg.dsp._machinery.compiling import kernel
+from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 
 NEIGHBOURS = 24

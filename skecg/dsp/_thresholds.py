@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skecg.dsp._arguments import check_choice, check_number
-from skecg.dsp._compile import kernel
+from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._types import Array
 
 RULES = (

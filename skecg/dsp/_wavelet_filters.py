@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skecg.dsp._blocks import fill_in_blocks
-from skecg.dsp._running import flat_runs, running_quantile, span_mask
+from skecg.dsp._machinery.threads import fill_in_blocks
+from skecg.dsp._running import running_quantile
+from skecg.dsp._spans import flat_runs, span_mask
 from skecg.dsp._types import Array
 from skecg.dsp._wavelets import Bands, noise_gains, reach, reconstruct, split_bands
 

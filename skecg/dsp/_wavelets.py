@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skecg.dsp._arguments import check_choice, check_integer
-from skecg.dsp._compile import kernel
 from skecg.dsp._fir import convolve_into, convolve_valid
+from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._types import Array
 
 DECOMPOSITIONS = ("dwt", "swt", "dtcwt")
@@ -37,7 +37,8 @@ _Q_SHIFT = np.array([
     0.023825384794920298, 0.01702522388155399, -0.005439475937274115, -0.004556895628475491,
 ])
 # fmt: on
-_H1, _G1 = _alternated(_G0, 9), _alternated(_H0, 6)
+_H1 = _alternated(_G0, 9)
+_G1 = _alternated(_H0, 6)
 # Taps that _H0 and _G1 lack at each end; their input starts so much later, so that both bands line up.
 _SHORTER = 3
 _Q_HIGH = _alternated(_Q_SHIFT[::-1])

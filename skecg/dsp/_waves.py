@@ -2,49 +2,49 @@
 
 import numpy as np
 
-from skecg.dsp._compile import kernel, kernel_ready
+from skecg.dsp._machinery.compiling import kernel, kernel_ready
 from skecg.dsp._types import Array
 
 
 @kernel
-def _fill_spans(chance: Array, firsts: Array, stops: Array, levels: Array, soft: int, out: Array) -> None:
+def _fill_spans(probability: Array, firsts: Array, stops: Array, levels: Array, soft: int, out: Array) -> None:
     for b in range(len(firsts)):
         first, stop = firsts[b], stops[b]
         best, total, begin, on, off = 0.0, 0.0, first, -1, -1
         for i in range(first, stop):
             if total <= 0:
                 total, begin = 0.0, i
-            total += chance[i] - levels[b]
+            total += probability[i] - levels[b]
             if total > best:
                 best, on, off = total, begin, i + 1
         if on < 0:
             continue
         top = 0.0
         for i in range(on, off):
-            top = max(top, np.float64(chance[i]))
+            top = max(top, np.float64(probability[i]))
         inner_on, inner_off = min((on + off) // 2, on + soft), max((on + off) // 2, off - soft)
         onset, offset = inner_on - 0.5, inner_off - 0.5
         for i in range(max(first, on - soft), inner_on):
-            onset -= chance[i] / top
+            onset -= probability[i] / top
         for i in range(inner_off, min(stop, off + soft)):
-            offset += chance[i] / top
+            offset += probability[i] / top
         out[0, b], out[1, b], out[2, b], out[3, b] = onset, offset, best, top
 
 
-def _spans(chance: Array, firsts: Array, stops: Array, level: Array | float, soft: int) -> Array:
-    """The stretch of each first..stop in which ``chance`` exceeds ``level`` most in sum; NaN for none, or for NaN.
+def _spans(probability: Array, firsts: Array, stops: Array, level: Array | float, soft: int) -> Array:
+    """The stretch of each first..stop in which ``probability`` exceeds ``level`` most in sum; NaN for none, or for NaN.
 
-    Its rows are onset, offset, that sum and the highest chance. Each edge lies where the probability around it
+    Its rows are onset, offset, that sum and the highest probability. Each edge lies where the probability around it
     balances, which is its expected position.
     """
     out, known = np.full((4, len(firsts)), np.nan), ~np.isnan(firsts + stops + level)
-    firsts, stops = (np.where(known, edge, 0).clip(0, len(chance)).astype(np.int64) for edge in (firsts, stops))
-    _fill_spans(chance, firsts, stops, np.full(len(firsts), level), soft, out)
+    firsts, stops = (np.where(known, edge, 0).clip(0, len(probability)).astype(np.int64) for edge in (firsts, stops))
+    _fill_spans(probability, firsts, stops, np.full(len(firsts), level), soft, out)
     return out
 
 
-def wave_bounds(chances: Array, peaks: Array, fs: float) -> Array:
-    """Each beat's P, QRS and T onset and offset, shape (n_beats, 6); ``chances`` has a row for each wave."""
+def wave_bounds(probabilities: Array, peaks: Array, fs: float) -> Array:
+    """Each beat's P, QRS and T onset and offset, shape (n_beats, 6); ``probabilities`` has a row for each wave."""
     soft, middles = int(0.04 * fs), (peaks[:-1] + peaks[1:]) // 2
 
     def of_last(values: Array) -> Array:
@@ -54,18 +54,18 @@ def wave_bounds(chances: Array, peaks: Array, fs: float) -> Array:
         return np.append(values, np.inf)[1:]
 
     first = np.maximum(peaks - int(0.18 * fs), np.append(0, middles))
-    qrs = _spans(chances[1], first, np.minimum(peaks + int(0.2 * fs), np.append(middles, np.inf)), 0.4, soft)[:2]
+    qrs = _spans(probabilities[1], first, np.minimum(peaks + int(0.2 * fs), np.append(middles, np.inf)), 0.4, soft)[:2]
     qrs[:, (peaks <= qrs[0] - 0.04 * fs) | (peaks >= qrs[1] + 0.04 * fs)] = np.nan
 
     stop = np.minimum(peaks + int(0.8 * fs), of_next(np.where(np.isnan(qrs[0]), peaks, qrs[0])))
-    t = _spans(chances[2], qrs[1] + 1, stop, 0.35, 2 * soft)
+    t = _spans(probabilities[2], qrs[1] + 1, stop, 0.35, 2 * soft)
     t[:, t[2] <= 0.01 * fs] = np.nan
 
     first = np.maximum(qrs[0] - 0.42 * fs, of_last(np.where(np.isnan(t[1]), peaks, t[1] + 1)))
-    # A low bar: the network leaves next to no chance where a P wave is truly absent.
-    _, _, mass, top = _spans(chances[0], first, qrs[0] + 1, 0.2, soft)
+    # A low bar: the network leaves next to no probability where a P wave is truly absent.
+    _, _, mass, top = _spans(probabilities[0], first, qrs[0] + 1, 0.2, soft)
     # Its edges are those at half its own height, so that a doubtful tail does not draw them out.
-    p = _spans(chances[0], first, qrs[0] + 1, np.where(mass > 0.012 * fs, top / 2, np.nan), soft)
+    p = _spans(probabilities[0], first, qrs[0] + 1, np.where(mass > 0.012 * fs, top / 2, np.nan), soft)
     return np.vstack([p[:2], qrs, t[:2]]).T
 
 

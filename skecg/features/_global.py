@@ -8,8 +8,9 @@ import pandas as pd
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
-from skecg._measuring.beats import Beats
-from skecg._measuring.over_leads import GLOBAL_COLUMNS, global_intervals
+from skecg._engine.context import RecordContext
+from skecg._engine.quality.clearest import clearest_excerpt
+from skecg._engine.waves.global_intervals import GLOBAL_COLUMNS, global_intervals
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._types import Array
 
@@ -55,8 +56,9 @@ class GlobalIntervals(TableTransformer):
     def _wanted_leads(self, signals: Signals) -> list[str]:
         return []
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        wanted = (
-            beats.lead if not self._several() else range(len(beats.names)) if isinstance(self.lead, str) else self.lead
-        )
-        return pd.DataFrame([global_intervals(beats, lead_indices(beats.names, wanted, "lead"))], dtype=float)
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        leads: Any = context.lead
+        if self._several():
+            leads = range(len(context.names)) if isinstance(self.lead, str) else self.lead
+        row = global_intervals(clearest_excerpt(context), lead_indices(context.names, leads, "lead"))
+        return pd.DataFrame([row], dtype=float)

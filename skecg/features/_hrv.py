@@ -7,9 +7,9 @@ import pandas as pd
 
 from skecg._core.checks import check_number
 from skecg._core.rates import HUMAN_RATES, Rates
-from skecg._measuring.beats import Beats
-from skecg._measuring.course import record_course
-from skecg._measuring.variability import Bands, checked_bands, course_hrv, hrv_columns, screened, variability
+from skecg._engine.beats.table import beat_table
+from skecg._engine.context import RecordContext
+from skecg._engine.hrv.measures import Bands, checked_bands, hrv_columns, hrv_of_beats, screened, variability
 from skecg.detection._tables import Lead, TableTransformer
 
 _USUAL_SCREEN = 0.2
@@ -87,7 +87,6 @@ class HeartRateVariability(TableTransformer):
     """
 
     _row = "record"
-    _added = (*TableTransformer._added, ("bands", None))
 
     def __init__(
         self, *, fs: float, lead: Lead = None, bands: Bands | None = None, heart_rate_range: Rates = HUMAN_RATES
@@ -104,5 +103,5 @@ class HeartRateVariability(TableTransformer):
     def _lead_columns(self) -> list[str]:
         return hrv_columns(checked_bands(self.bands))
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame([course_hrv(beats.jointly(record_course), self.bands)], dtype=float)
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame([hrv_of_beats(context.over_leads(beat_table), self.bands)], dtype=float)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from skecg._measuring.beats import Beats
-from skecg._measuring.intervals import INTERVAL_COLUMNS, beat_intervals
+from skecg._engine.context import RecordContext
+from skecg._engine.waves.intervals import INTERVAL_COLUMNS, beat_intervals
 from skecg.detection._tables import TableTransformer
 
 
@@ -33,5 +33,5 @@ class BeatIntervals(TableTransformer):
 
     _columns = INTERVAL_COLUMNS
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame(beats.once(beat_intervals))
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame(context.per_lead(beat_intervals))

@@ -1,9 +1,9 @@
-"""The table of each beat's likeness to the others."""
+"""The table of each beat's shape against the others'."""
 
 import pandas as pd
 
-from skecg._measuring.beats import Beats
-from skecg._measuring.likeness import LIKENESS_COLUMNS, likeness_features
+from skecg._engine.context import RecordContext
+from skecg._engine.features.morphology import MORPHOLOGY_COLUMNS, morphology_features
 from skecg.detection._tables import TableTransformer
 
 
@@ -33,7 +33,7 @@ class BeatLikeness(TableTransformer):
     True
     """
 
-    _columns = LIKENESS_COLUMNS
+    _columns = MORPHOLOGY_COLUMNS
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame(likeness_features(beats), dtype=float)
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame(morphology_features(context), dtype=float)

@@ -7,8 +7,8 @@ import pandas as pd
 from skecg._core.checks import check_choice
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
-from skecg._measuring.beats import Beats
-from skecg._measuring.median_beat import median_beat
+from skecg._engine.context import RecordContext
+from skecg._engine.waves.median_beat import median_beat
 from skecg.detection._tables import Lead
 from skecg.features._windows import BeatWindows
 
@@ -73,6 +73,6 @@ class MedianBeat(BeatWindows):
         super()._check_parameters()
         check_choice("output", self.output, ("array", "table"))
 
-    def _table_of_leads(self, beats: Beats, leads: list[str]) -> pd.DataFrame:
-        rows = median_beat(beats, *self._sides())[lead_indices(beats.names, leads) if leads else [beats.lead]]
+    def _table_of_leads(self, context: RecordContext, leads: list[str]) -> pd.DataFrame:
+        rows = median_beat(context, *self._sides())[lead_indices(context.names, leads) if leads else [context.lead]]
         return pd.DataFrame(rows.reshape(1, -1), columns=self._columns_of(leads) if leads else self._lead_columns())

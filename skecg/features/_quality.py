@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from skecg._core.checks import check_choice, check_number
-from skecg._core.pieces import QUALITY_SECONDS
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import lead_indices
-from skecg._measuring.beats import Beats
-from skecg._measuring.quality import LEAST_QUALITY, QUALITY_COLUMNS, USES, window_quality
+from skecg._engine.chunks import QUALITY_SECONDS
+from skecg._engine.context import RecordContext
+from skecg._engine.quality.windows import LEAST_QUALITY, QUALITY_COLUMNS, USES, window_quality
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._types import Array
 
@@ -19,10 +19,10 @@ class SignalQuality(TableTransformer):
     """Each window's quality index from 0 to 1, whether it is usable and if not why, and what it is good for.
 
     ``reason`` is ``"gap"`` (over a tenth is NaN), ``"flat"``, ``"clipped"``, ``"noise"`` or empty. The index is the
-    median likeness of the window's beats to their neighbours, so ectopic beats that repeat do not lower it.
+    median correlation of the window's beats with their neighbours, so ectopic beats that repeat do not lower it.
     ``start`` and ``stop`` are sample indices.
 
-    ``good_for`` is the shipped models' verdict: ``"waves"``, where intervals and amplitudes can be measured;
+    ``good_for`` is the shipped models' judgement: ``"waves"``, where intervals and amplitudes can be measured;
     ``"classes"``, where beats can still be told apart; ``"times"``, where they can only be counted; or ``"nothing"``.
     A noisy or clipped window is often good for something.
 
@@ -74,12 +74,12 @@ class SignalQuality(TableTransformer):
         """
         check_choice("good_for", good_for, (None, *USES[1:]))
 
-        def usable(beats: Beats, leads: list[str]) -> Array:
+        def usable(context: RecordContext, leads: list[str]) -> Array:
             if leads:
-                return np.array([usable(beats.in_lead(lead), []) for lead in lead_indices(beats.names, leads)])
-            table = self._table(beats)
+                return np.array([usable(context.in_lead(lead), []) for lead in lead_indices(context.names, leads)])
+            table = self._table(context)
             good = table.usable if good_for is None else table.good_for.isin(USES[USES.index(good_for) :])
-            return np.repeat(good.to_numpy(), table.stop - table.start) & ~np.isnan(beats.x)
+            return np.repeat(good.to_numpy(), table.stop - table.start) & ~np.isnan(context.x)
 
         signals = self._begin_use(X)
         return signals.per_record(self._tables(usable, signals, peaks))
@@ -89,7 +89,7 @@ class SignalQuality(TableTransformer):
         check_number("window", self.window, 1, closed=True)
         check_number("threshold", self.threshold, 0, 1, closed=True)
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
+    def _table(self, context: RecordContext) -> pd.DataFrame:
         if (self.window, self.threshold) == (QUALITY_SECONDS, LEAST_QUALITY):
-            return pd.DataFrame(beats.jointly(window_quality))
-        return pd.DataFrame(window_quality(beats, self.window, self.threshold))
+            return pd.DataFrame(context.over_leads(window_quality))
+        return pd.DataFrame(window_quality(context, self.window, self.threshold))

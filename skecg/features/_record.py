@@ -10,12 +10,12 @@ import pandas as pd
 
 from skecg._core.record import BEAT_CLASSES, lead_indices
 from skecg._core.signals import Signals
-from skecg._measuring.beats import Beats
-from skecg._measuring.course import record_course
-from skecg._measuring.intervals import INTERVAL_COLUMNS, beat_intervals, median_intervals
-from skecg._measuring.quality import window_quality
-from skecg._measuring.variability import course_hrv, hrv_columns
-from skecg._measuring.verdicts import model_chances
+from skecg._engine.beats.table import beat_table
+from skecg._engine.context import RecordContext
+from skecg._engine.hrv.measures import hrv_columns, hrv_of_beats
+from skecg._engine.predictions.pooled import beat_probabilities
+from skecg._engine.quality.windows import window_quality
+from skecg._engine.waves.intervals import INTERVAL_COLUMNS, beat_intervals, median_intervals
 from skecg.detection._tables import TableTransformer
 from skecg.dsp._types import Array
 
@@ -40,9 +40,9 @@ def _mean(values: Array) -> float:
     return float(values.sum() / len(values)) if len(values) else np.nan
 
 
-def _of_a_lead(beats: Beats, normal: Array) -> dict[str, float]:
-    measured, quality = beats.once(beat_intervals), beats.jointly(window_quality)
-    return median_intervals(beats, normal) | {
+def _of_a_lead(context: RecordContext, normal: Array) -> dict[str, float]:
+    measured, quality = context.per_lead(beat_intervals), context.over_leads(window_quality)
+    return median_intervals(context, normal) | {
         "p_share": _mean(~np.isnan(measured["pr_ms"])),
         "quality": _mean(quality["quality"]),
         "usable_share": _mean(quality["usable"]),
@@ -53,7 +53,7 @@ class RecordFeatures(TableTransformer):
     """One row a record: HRV, the normal beats' median intervals and amplitudes, each class's share, and quality.
 
     ``rr_spread`` is the standard deviation of all RR intervals over their mean, ``p_share`` the share of beats with a
-    P wave, and ``fibrillation`` the shipped model's mean chance of atrial fibrillation or flutter. What cannot be
+    P wave, and ``fibrillation`` the shipped model's mean probability of atrial fibrillation or flutter. What cannot be
     measured is NaN, as is HRV in fibrillation, so follow this with an imputer or a classifier that takes NaN.
 
     Parameters
@@ -81,7 +81,7 @@ class RecordFeatures(TableTransformer):
     def _columns_of(self, leads: Any) -> list[str]:
         return [*_OF_THE_HEART, *(f"{lead}_{name}" for lead in leads for name in _OF_A_LEAD)]
 
-    def _tables(self, compute: Callable[[Beats, list[str]], Any], signals: Signals, peaks: Any) -> list[Any]:
+    def _tables(self, compute: Callable[[RecordContext, list[str]], Any], signals: Signals, peaks: Any) -> list[Any]:
         tables, names = zip(*super()._tables(lambda b, leads: (compute(b, leads), b.names[b.lead]), signals, peaks))
         if self.lead is None and len(set(names)) > 1 and max(map(len, signals.records)) > 1:
             warnings.warn(
@@ -91,15 +91,15 @@ class RecordFeatures(TableTransformer):
             )
         return list(tables)
 
-    def _table_of_leads(self, beats: Beats, leads: list[str]) -> pd.DataFrame:
-        course, rr = beats.jointly(record_course), beats.once(beat_intervals)["rr_ms"]
-        normal, rr = course.labels == "N", rr[~np.isnan(rr)]
-        row = course_hrv(course) | _of_a_lead(beats, normal)
-        row |= {f"share_{name}": _mean(course.labels == name) for name in BEAT_CLASSES}
+    def _table_of_leads(self, context: RecordContext, leads: list[str]) -> pd.DataFrame:
+        beats, rr = context.over_leads(beat_table), context.per_lead(beat_intervals)["rr_ms"]
+        normal, rr = beats.labels == "N", rr[~np.isnan(rr)]
+        row = hrv_of_beats(beats) | _of_a_lead(context, normal)
+        row |= {f"share_{name}": _mean(beats.labels == name) for name in BEAT_CLASSES}
         row["rr_spread"] = rr.std(ddof=1) / rr.mean() if len(rr) > 1 else np.nan
-        row["fibrillation"] = _mean(beats.jointly(model_chances)["atrial"]) if beats.is_human else np.nan
+        row["fibrillation"] = _mean(context.over_leads(beat_probabilities)["atrial"]) if context.is_human else np.nan
         for lead in leads:
-            own = _of_a_lead(beats.in_lead(lead_indices(beats.names, lead)[0]), normal)
+            own = _of_a_lead(context.in_lead(lead_indices(context.names, lead)[0]), normal)
             row |= {f"{lead}_{name}": value for name, value in own.items()}
         columns = self._columns_of(leads) if leads else _COLUMNS
         return pd.DataFrame(

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from skecg._measuring.beats import Beats
-from skecg._measuring.rr import RR_COLUMNS, rr_features
+from skecg._engine.context import RecordContext
+from skecg._engine.features.timing import RR_COLUMNS, rr_features
 from skecg.detection._tables import TableTransformer
 
 
@@ -32,5 +32,5 @@ class RRFeatures(TableTransformer):
 
     _columns = RR_COLUMNS
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame(rr_features(beats))
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame(rr_features(context))

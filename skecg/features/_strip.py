@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from skecg._measuring.beats import Beats
-from skecg._measuring.intervals import beat_intervals, median_intervals
-from skecg._measuring.labels import beat_labels, trusted_intervals
-from skecg._measuring.model_inputs import model_inputs
-from skecg._measuring.rr import rr_intervals, shifted
-from skecg._measuring.verdicts import model_chances, slow_chances
+from skecg._engine.beats.classes import beat_labels
+from skecg._engine.beats.trusted import trusted_intervals
+from skecg._engine.context import RecordContext
+from skecg._engine.detection.rr_intervals import rr_intervals
+from skecg._engine.features.classifier_inputs import classifier_inputs
+from skecg._engine.predictions.pooled import beat_probabilities, frame_probabilities
+from skecg._engine.waves.intervals import beat_intervals, median_intervals
 from skecg._models.classifier import KINDS, STATES
-from skecg.dsp._running import running_mean
+from skecg.dsp._running import running_mean, shifted
 from skecg.dsp._types import Array
 
 # What stands in for an interval that cannot be measured.
@@ -37,8 +38,8 @@ def _spread(name: str, values: Array, shares: tuple[float, ...] = (0, 0.15, 0.5,
     return {f"{name}_{100 * share:.0f}": point for share, point in zip(shares, np.ravel(points))}
 
 
-def _timing(beats: Beats) -> dict[str, float]:
-    rr, raw = np.log(beats.jointly(trusted_intervals)), np.log(beats.once(rr_intervals))
+def _timing(context: RecordContext) -> dict[str, float]:
+    rr, raw = np.log(context.over_leads(trusted_intervals)), np.log(context.per_lead(rr_intervals))
     known, steps = rr[~np.isnan(rr)], np.diff(rr)
     steps, usual = steps[~np.isnan(steps)], np.median(known) if len(known) else 0
     rate = 60 / np.exp(running_mean(known, 2)) if len(known) else np.full(1, 70.0)
@@ -52,29 +53,30 @@ def _timing(beats: Beats) -> dict[str, float]:
     return row
 
 
-def _verdicts(beats: Beats) -> dict[str, float]:
-    chances, row = beats.jointly(model_chances), dict[str, float]()
+def _predictions(context: RecordContext) -> dict[str, float]:
+    probabilities, row = context.over_leads(beat_probabilities), dict[str, float]()
     for name in (*KINDS[1:], *STATES):
-        values = np.sort(np.append([0, 0], chances[name]))
+        values = np.sort(np.append([0, 0], probabilities[name]))
         figures = {"mean": values.sum() / max(1, len(values) - 2), "most": values[-1], "next": values[-2]}
         row |= {f"{name}_{key}": np.log((value + 0.005) / (1.005 - value)) for key, value in figures.items()}
-    chaos, noise = beats.jointly(slow_chances)
-    return row | _spread("noise", np.nan_to_num(noise, nan=1), (0.1, 0.3, 0.5, 0.7, 0.9)) | {"chaos": chaos.mean()}
+    frames = context.over_leads(frame_probabilities)
+    row |= _spread("noise", np.nan_to_num(frames.noise, nan=1), (0.1, 0.3, 0.5, 0.7, 0.9))
+    return row | {"chaos": frames.vf.mean()}  # users' saved classifiers know the column by this name
 
 
-def _waves(beats: Beats) -> dict[str, float]:
-    measured, normal = beats.once(beat_intervals), beats.jointly(beat_labels) == "N"
-    medians = median_intervals(beats, normal)
+def _waves(context: RecordContext) -> dict[str, float]:
+    measured, normal = context.per_lead(beat_intervals), context.over_leads(beat_labels) == "N"
+    medians = median_intervals(context, normal)
     row = {name: usual if np.isnan(medians[name]) else medians[name] for name, usual in _USUAL_MS.items()}
     height = np.nansum(np.abs([medians["r_amplitude"], medians["s_amplitude"]])) * np.sign(medians["r_amplitude"])
     row |= {name: np.tanh(np.nan_to_num(medians[name] / (height or np.nan))) for name in _HEIGHTS}
     row["p_share"] = np.sum(~np.isnan(measured["pr_ms"])) / max(1, len(normal))
-    inputs, real = beats.once(model_inputs), beats.jointly(model_chances)["artefact"] < 0.3
+    inputs, real = context.per_lead(classifier_inputs), context.over_leads(beat_probabilities)["artefact"] < 0.3
     for name in _OF_BEATS:
         row |= _spread(name, inputs[name][real & shifted(real, -1)], (0.1, 0.5, 1))
     return row
 
 
-def strip_features(beats: Beats) -> dict[str, float]:
-    """Timing, the beat model's verdicts, noise, and the normal beats' waves."""
-    return {name: float(value) for name, value in (_timing(beats) | _verdicts(beats) | _waves(beats)).items()}
+def strip_features(context: RecordContext) -> dict[str, float]:
+    """Timing, the beat model's predictions, noise, and the normal beats' waves."""
+    return {name: float(value) for name, value in (_timing(context) | _predictions(context) | _waves(context)).items()}

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skecg._core.checks import check_choice, check_number
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.space import Choice, Range, Space
-from skecg._measuring.beats import Beats
+from skecg._engine.context import RecordContext
 from skecg.base import BaseECGEstimator
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._beats import beat_windows
@@ -67,8 +67,8 @@ class BeatWindows(TableTransformer):
     def _sides(self) -> tuple[int, int]:
         return round(self.before * self.fs), max(1, round(self.after * self.fs))
 
-    def _table(self, beats: Beats) -> pd.DataFrame:
-        return pd.DataFrame(beat_windows(beats.x, beats.peaks, *self._sides()), columns=self._lead_columns())
+    def _table(self, context: RecordContext) -> pd.DataFrame:
+        return pd.DataFrame(beat_windows(context.x, context.peaks, *self._sides()), columns=self._lead_columns())
 
 
 class WaveletFeatures(TransformerMixin, BaseECGEstimator):

@@ -1,4 +1,4 @@
-"""Beats, their classes and episodes, as CSV, WFDB annotations or EDF+ annotations."""
+"""RecordContext, their classes and episodes, as CSV, WFDB annotations or EDF+ annotations."""
 
 import csv
 import os
@@ -15,11 +15,11 @@ from skecg._core.checks import check_fs
 from skecg._core.record import CLASS_OF_SYMBOL
 from skecg.dsp._types import Array
 from skecg.io._channels import Options
-from skecg.io._edf import holds_only_annotations, read_edf_events
-from skecg.io._edf_writer import write_edf_events
-from skecg.io._formats import SUFFIXES
-from skecg.io._text.reader import open_text
-from skecg.io._wfdb.annotations import Note, read_notes, write_notes
+from skecg.io._formats.edf import holds_only_annotations, read_edf_events
+from skecg.io._formats.edf_writer import write_edf_events
+from skecg.io._formats.text.reader import open_text
+from skecg.io._formats.wfdb.annotations import Note, read_notes, write_notes
+from skecg.io._identify import SUFFIXES
 
 if TYPE_CHECKING:
     import pandas as pd

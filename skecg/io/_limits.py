@@ -8,10 +8,12 @@ from pathlib import Path
 # Fourteen days of three leads at 250 Hz are 0.9 billion samples.
 MOST_SAMPLES = 16_000_000_000
 MOST_CHANNELS = 1024
-LOWEST_FS, HIGHEST_FS = 0.01, 1e6
-# Up to these sizes anything goes. Beyond them, no real recording packs so tightly.
-_FREE_SAMPLES, _SAMPLES_A_BYTE = 20_000_000, 20
-_FREE_BYTES, _BYTES_A_BYTE = 50_000_000, 100
+LOWEST_FS = 0.01  # Hz
+HIGHEST_FS = 1e6  # Hz
+_FREE_SAMPLES = 20_000_000  # that a file of any size may claim
+_SAMPLES_A_BYTE = 20  # beyond those; no real recording packs more tightly
+_FREE_BYTES = 50_000_000  # that a file of any size may unpack to
+_BYTES_A_BYTE = 100  # beyond those
 
 
 def _memory() -> float:

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from skecg._core.pieces import OnDemand, pieces, with_signal
+from skecg._core.on_demand import OnDemand, with_signal
 from skecg._core.record import Record, events_between, sample_span
+from skecg._engine.chunks import is_chunked
 from skecg.dsp._types import Array
 from skecg.io._channels import Options
-from skecg.io._edf import edf_outline, read_edf
-from skecg.io._formats import reader_for
+from skecg.io._formats.edf import edf_outline, read_edf
+from skecg.io._formats.wfdb.reader import read_wfdb, wfdb_outline
+from skecg.io._identify import reader_for
 from skecg.io._read import main_file, read
-from skecg.io._wfdb.reader import read_wfdb, wfdb_outline
 
 _OUTLINES = {read_wfdb: wfdb_outline, read_edf: edf_outline}
 
@@ -27,7 +28,7 @@ def _reader(file: Path) -> Any:
 
 
 def read_on_demand(path: Path, *, start: float = 0.0, stop: float | None = None, **options: Any) -> Record:
-    """As ``read``; but where the file allows it and the record is more than one piece, its signal is on demand."""
+    """As ``read``; but where the file allows it and the record is more than one chunk, its signal is on demand."""
     file = main_file(path.expanduser())
     if (outline := _OUTLINES.get(_reader(file))) is None:
         return read(path, start=start, stop=stop, **options)
@@ -38,7 +39,7 @@ def read_on_demand(path: Path, *, start: float = 0.0, stop: float | None = None,
         own_clock: dict[str, Any] = options | {"fs": None}
         fs = read(path, stop=1, **own_clock).fs if states_rate else head.fs
     first, last = sample_span(start, stop, fs, round(seconds * fs))
-    if len(pieces(shape := (len(head.leads), last - first), head.fs)) == 1:
+    if not is_chunked(shape := (len(head.leads), last - first), head.fs):
         return read(path, start=start, stop=stop, **options)
 
     def load(begin: int, end: int) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 from skecg._core.checks import check_choice, check_fs, check_number
 from skecg._core.record import Record
 from skecg.io._channels import Options
-from skecg.io._formats import SUFFIXES, read_with, reader_for, stands_alone
-from skecg.io._wfdb.header import MissingFile
+from skecg.io._formats.wfdb.header import MissingFile
+from skecg.io._identify import SUFFIXES, read_with, reader_for, stands_alone
 
 
 def main_file(path: Path) -> Path:
@@ -45,7 +45,7 @@ def read(
     start: float = 0.0,
     stop: float | None = None,
 ) -> Record:
-    """Read a recording in any format of docs/files.md, which is told by its content.
+    """Read a recording in any format of docs/guide/files.md, which is told by its content.
 
     Parameters
     ----------

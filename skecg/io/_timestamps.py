@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skecg.dsp._running import runs
+from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
 from skecg.io._channels import agreed_rate
 from skecg.io._limits import check_room, check_samples_from, check_size

@@ -5,14 +5,14 @@ import warnings
 from pathlib import Path
 
 from skecg._core.atomic import check_target, staged
-from skecg._core.pieces import is_on_demand
+from skecg._core.on_demand import is_on_demand
 from skecg._core.record import Record
 from skecg._core.signals import as_signals
-from skecg.io._edf_writer import write_edf
-from skecg.io._numpy import write_npy, write_npz
-from skecg.io._text.writer import write_csv
-from skecg.io._wfdb.annotations import EVENTS_SUFFIX
-from skecg.io._wfdb.writer import write_wfdb
+from skecg.io._formats.edf_writer import write_edf
+from skecg.io._formats.numpy import write_npy, write_npz
+from skecg.io._formats.text.writer import write_csv
+from skecg.io._formats.wfdb.annotations import EVENTS_SUFFIX
+from skecg.io._formats.wfdb.writer import write_wfdb
 
 _WRITERS = {".hea": write_wfdb, ".edf": write_edf, ".csv": write_csv, ".npz": write_npz, ".npy": write_npy}
 

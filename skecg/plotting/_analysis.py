@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from skecg._core.pieces import is_on_demand
-from skecg._core.rates import time_scale
+from skecg._core.on_demand import is_on_demand
+from skecg._core.rates import human_fs, time_scale
 from skecg._core.record import BEAT_CLASSES
-from skecg._measuring.holter import sound_intervals
+from skecg._engine.analysis.holter import trusted_rr
 from skecg.dsp._beats import beat_windows, shape_families
-from skecg.dsp._running import runs
+from skecg.dsp._spans import joined_spans, runs
 from skecg.dsp._types import Array
 from skecg.plotting._axes import CLASS_COLOURS, axes_or_new, binned, literal, moment, time_axis
 
@@ -20,17 +20,18 @@ _EPISODE_COLOURS = {"atrial_fibrillation": "#cc79a7", "ventricular_run": "#d55e0
 _EPISODE_COLOURS |= {"bigeminy": "#e69f00", "trigeminy": "#009e73", "bradycardia": "#56b4e9", "tachycardia": "#f0e442"}
 _EPISODE_COLOURS |= {"ventricular_fibrillation": "#cc0000", "atrial_flutter": "#882255", "paced": "#999999"}
 _EPISODE_COLOURS |= {"supraventricular_run": "#0072b2"}
-_FAMILIES_A_ROW, _MOST_FAMILIES, _FAMILY_LEADS = 6, 12, 3
+_FAMILIES_A_ROW = 6
+_MOST_FAMILIES = 12  # rarer shapes are not drawn
+_FAMILY_LEADS = 3  # leads in which shapes are compared
 _MOST_POINTS = 20_000
 # Of a record that is too long to clean whole, so many excerpts are cleaned around beats of each class.
-_EXCERPTS, _EXCERPT_SECONDS = {"N": 16, "S": 6, "V": 8, "F": 2}, 120
+_EXCERPTS = {"N": 16, "S": 6, "V": 8, "F": 2}
+_EXCERPT_SECONDS = 120
 
 
 def _visible_spans(first: Array, last: Array, least: float) -> list[tuple[float, float]]:
     """Starts and widths of at least ``least``. Those that then overlap are joined, or they would add up to opaque."""
-    last = np.maximum.accumulate(np.maximum(last, first + least))
-    apart = first[1:] > last[:-1]
-    first, last = first[np.append(True, apart)], last[np.append(apart, True)]
+    first, last = joined_spans(np.column_stack([first, np.maximum(last, first + least)]), 0).T
     return list(zip(first, last - first))
 
 
@@ -38,7 +39,7 @@ def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
     """The heart rate of an :class:`~skecg.Analysis` over time, with episodes shaded and S and V beats marked."""
     unit = time_axis(ax := axes_or_new(ax), analysis.record)
     times = analysis.peaks / analysis.record.fs / unit
-    rr = np.where((analysis.labels == "Q") & ~analysis.paced, np.nan, sound_intervals(analysis))
+    rr = np.where((analysis.labels == "Q") & ~analysis.paced, np.nan, trusted_rr(analysis))
     at, mean_rr = binned(times, rr)
     ax.plot(at, 60 / mean_rr, color="#333333", linewidth=0.8)
     ax.margins(y=0.2)
@@ -55,7 +56,7 @@ def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
         ax.broken_barh(spans, (0.12, 0.88), transform=ax.get_xaxis_transform(), alpha=0.3, linewidth=0, **style)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0, fontsize="small")
-    ax.set_ylabel("Beats a minute")
+    ax.set_ylabel("Heart rate (bpm)")
     return ax
 
 
@@ -122,7 +123,7 @@ def plot_typical_beats(analysis: Any, *, ax: Axes | None = None) -> Axes:
 
 def plot_poincare(analysis: Any, *, ax: Axes | None = None) -> Axes:
     """Each RR interval of an :class:`~skecg.Analysis` against the one before, by the class of the beat between them."""
-    ax, rr = axes_or_new(ax, 4.5), 1000 * sound_intervals(analysis)
+    ax, rr = axes_or_new(ax, 4.5), 1000 * trusted_rr(analysis)
     whole = np.isfinite(rr[:-1] + rr[1:])
     for name in BEAT_CLASSES[:4]:
         if len(own := np.flatnonzero(whole & (analysis.labels[:-1] == name))):
@@ -138,7 +139,7 @@ def plot_poincare(analysis: Any, *, ax: Axes | None = None) -> Axes:
 
 def beat_families(analysis: Any) -> Array:
     """The family of QRS shapes of each of the ``shown_beats``, numbered from the largest; -1 for none."""
-    fs, (signal, places, _) = analysis.record.fs / time_scale(analysis.heart_rate_range), shown_beats(analysis)
+    fs, (signal, places, _) = human_fs(analysis.record.fs, analysis.heart_rate_range), shown_beats(analysis)
     others = [lead for lead in np.linspace(0, len(signal) - 1, _FAMILY_LEADS).astype(int) if lead != analysis.lead]
     sides = round(0.09 * fs), round(0.15 * fs) + 1, max(1, round(0.008 * fs))
     windows = [beat_windows(signal[lead], places, *sides) for lead in dict.fromkeys([analysis.lead, *others])]
@@ -152,7 +153,7 @@ def plot_beat_families(analysis: Any, *, ax: Axes | None = None) -> Axes:
     Families are found from shape alone, so one whose beats have several classes, or a wide one of N, is worth checking.
     """
     ax, fs, family = axes_or_new(ax, 4.5), analysis.record.fs, beat_families(analysis)
-    before, after = (round(seconds * fs / time_scale(analysis.heart_rate_range)) for seconds in (0.25, 0.45))
+    before, after = (round(seconds * human_fs(fs, analysis.heart_rate_range)) for seconds in (0.25, 0.45))
     (signal, places, shown), count = shown_beats(analysis), family.max(initial=-1) + 1
     members = [np.flatnonzero(family == number) for number in range(count)]
     lead, labels, bands = signal[analysis.lead], analysis.labels[shown], []

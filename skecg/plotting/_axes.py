@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from skecg._core.checks import check_fs
-from skecg._core.pieces import is_on_demand
+from skecg._core.on_demand import is_on_demand
 from skecg._core.record import Record
 from skecg._core.signals import as_signals
 from skecg.dsp._types import Array

@@ -1,7 +1,7 @@
 """Denoising systems, each a plain Pipeline: :func:`guided`, and published ones with their published settings.
 
-Where a source's edge lies above half of ``fs``, the edge moves down to 0.45 ``fs``. docs/published.md sets their
-published figures beside ours.
+Where a source's edge lies above half of ``fs``, the edge moves down to 0.45 ``fs``. docs/results/published.md sets
+their published figures beside ours.
 """
 
 from skecg.recipes._guided import guided

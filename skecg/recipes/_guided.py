@@ -7,7 +7,9 @@ from skecg.denoising import GuidedFilter, IIRFilter, NotchFilter, WaveletDenoise
 
 
 def guided(fs: float) -> Pipeline:
-    """A step each for wander, hum, motion and broadband noise, with no learned model; ``skecg tune`` starts from it.
+    """A step each for baseline wander, powerline interference, motion and broadband noise.
+
+    It uses no learned model, and ``skecg tune`` starts from it.
 
     It is the only recipe that removes electrode motion, which it does by the repetition of beats.
     """

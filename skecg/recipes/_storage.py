@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from skecg import classification, delineation, denoising, detection, features, preprocessing
 from skecg._core.atomic import check_target, staged
 from skecg.dsp._types import Array
-from skecg.io._numpy import open_npz
+from skecg.io._formats.numpy import open_npz
 from skecg.io._variables import Variable
 from skecg.recipes._foreign import dump_foreign, load_foreign
 

@@ -13,12 +13,13 @@ from skecg import __version__
 from skecg._core.atomic import check_target, staged
 from skecg._core.rates import HUMAN_RATES
 from skecg._core.record import Record
-from skecg._measuring.holter import RATE_INTERVALS, hourly_table, running_rate
+from skecg._engine.analysis.holter import RATE_INTERVALS, hourly_table, running_rate
 from skecg.io._channels import NO_DATE
 from skecg.plotting._axes import elapsed, moment
 from skecg.report._pictures import overviews, strips
 
-_LONGEST_LISTED, _HOURLY_SECONDS = 5, 600
+_LONGEST_LISTED = 5  # episodes of each rhythm
+_HOURLY_SECONDS = 600  # a shorter record gets no hourly table
 # A figure from fewer beats than this says so.
 _FEW_BEATS = 30
 _INTERVALS = {"rr_ms": "RR", "pr_ms": "PR", "qrs_ms": "QRS", "qt_ms": "QT"}

@@ -13,11 +13,12 @@ from matplotlib.layout_engine import TightLayoutEngine
 from PIL import Image
 
 from skecg import plotting
-from skecg._measuring.holter import running_rate
+from skecg._engine.analysis.holter import running_rate
 from skecg.plotting._analysis import beat_families
 from skecg.plotting._ecg import has_twelve_leads
 
-_WIDTH, _STRIP_SECONDS = 11, 10.0
+_WIDTH = 11  # inches
+_STRIP_SECONDS = 10.0
 # A twelve-lead record up to this long is a resting ECG, and gets the usual sheet.
 _RESTING_SECONDS = 120
 

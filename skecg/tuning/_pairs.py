@@ -11,17 +11,20 @@ from skecg._core.signals import as_signals, segments
 from skecg.datasets import make_noise
 from skecg.denoising import AutoDenoiser
 from skecg.detection import NeuralDetector
-from skecg.dsp._beats import neighbour_likeness
+from skecg.dsp._beats import neighbour_correlation
 from skecg.dsp._iir import highpass
-from skecg.dsp._mains import without_hum
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._types import Array, Seed
 
-_STRIP_SECONDS, _SHORTEST_SECONDS = 10.0, 4.0
-_STRIPS_A_PIECE, _MOST_PIECES = 4, 150
+_STRIP_SECONDS = 10.0  # the unit in which ECG and noise are judged and recombined
+_SHORTEST_SECONDS = 4.0  # of a strip, where the records are short
+_STRIPS_A_PIECE = 4  # denoised together, so that each has similar beats nearby
+_MOST_PIECES = 150  # bounds the time that a long recording takes
 # A pair is as long as the records are, up to this, so that its noise comes and goes as theirs does.
 _STRIPS_A_PAIR = 12
-_TOTAL_STRIPS, _FEWEST_PAIRS = 100, 6
-_LEAST_LIKENESS = 0.85
+_TOTAL_STRIPS = 100  # in all pairs together, by default
+_FEWEST_PAIRS = 6  # two for each of three folds
+_LEAST_CORRELATION = 0.85
 # Input with less noise than this is taken to have none worth tuning against.
 _NOISELESS_DB = 22.0
 _MODEL_NOISES = ("white", "muscle", "wander", "motion")
@@ -44,11 +47,12 @@ def _survey(X: Any, fs: float, rng: np.random.Generator) -> tuple[Array, Array, 
     for index in np.sort(rng.permutation(len(pieces))[:_MOST_PIECES]):
         record, x = pieces[index]
         ecg, peaks = AutoDenoiser(fs=fs).transform(x), NeuralDetector(fs=fs).predict(x)
-        hard = highpass(without_hum(x, fs) - ecg, fs, 0.5, 4)  # wander and hum come off cleanly, so they spoil no truth
-        likeness = neighbour_likeness(ecg, peaks, fs)
+        # Baseline wander and powerline interference come off cleanly, so they spoil no truth.
+        hard = highpass(without_powerline(x, fs) - ecg, fs, 0.5, 4)
+        correlation = neighbour_correlation(ecg, peaks, fs)
         for start in range(0, len(x) - size + 1, size):
-            strip, own = slice(start, start + size), likeness[(peaks >= start) & (peaks < start + size)]
-            has_beats = len(own) >= max(2, 0.4 * size / fs) and np.median(own) > _LEAST_LIKENESS
+            strip, own = slice(start, start + size), correlation[(peaks >= start) & (peaks < start + size)]
+            has_beats = len(own) >= max(2, 0.4 * size / fs) and np.median(own) > _LEAST_CORRELATION
             level = _decibels(ecg[strip], hard[strip]) if has_beats else -np.inf
             rows.append((ecg[strip], x[strip] - ecg[strip], record, level))
     if len(rows) < 2:
@@ -63,7 +67,7 @@ def _joined(strips: Array, fs: float) -> Array:
     """End to end, each moved to the level at which the last one ends, so that a join is no step."""
     edge = max(1, round(0.2 * fs))
     steps = strips[:-1, -edge:].mean(axis=1) - strips[1:, :edge].mean(axis=1)
-    # Strips that were neighbours, or hold no wander, differ only by chance.
+    # Strips that were neighbours, or hold no baseline wander, differ only by chance.
     steps[np.abs(steps) < 2 * strips[1:, :edge].std(axis=1)] = 0
     x = (strips + np.append(0, np.cumsum(steps))[:, None]).ravel()
     return x - x.mean()
@@ -100,7 +104,8 @@ def make_pairs(
     noise : str or sequence of str, optional
         Use these kinds of :func:`~skecg.datasets.make_noise`, in turn, and not the recordings' own noise.
     least_snr : float
-        A strip is too noisy to give a truth below this estimated SNR in dB, wander and hum aside.
+        A strip is too noisy to give a truth below this estimated SNR in dB, baseline wander and powerline interference
+        aside.
     n_pairs : int, optional
         Number of pairs; by default enough for some 17 minutes in all.
     random_state : int, Generator or None

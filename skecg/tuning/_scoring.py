@@ -52,18 +52,18 @@ def _own_score(estimator: Any, X: Any, y: Any) -> float:
     return estimator.score(X, y) if hasattr(estimator, "score") else SCORERS["snr"](estimator, X, y)
 
 
-class _Verdicts(ClassifierMixin, BaseEstimator):
-    """A beat classifier's chances for the annotated beats, in the form that scikit-learn's scorers ask of a model."""
+class _Predictions(ClassifierMixin, BaseEstimator):
+    """A beat classifier's probabilities for the annotated beats, posing as a model for scikit-learn's scorers."""
 
-    def __init__(self, chances: pd.DataFrame, truth: Array) -> None:
-        self.chances, self.truth, self.classes_ = chances, truth, np.unique(truth)
+    def __init__(self, probabilities: pd.DataFrame, truth: Array) -> None:
+        self.probabilities, self.truth, self.classes_ = probabilities, truth, np.unique(truth)
 
     def predict(self, X: Any) -> Array:
-        return self.chances.idxmax(axis=1).to_numpy("U1")
+        return self.probabilities.idxmax(axis=1).to_numpy("U1")
 
     def predict_proba(self, X: Any) -> Array:
-        chances = self.chances[self.classes_].to_numpy(float) + 1e-12
-        return chances / chances.sum(axis=1, keepdims=True)
+        probabilities = self.probabilities[self.classes_].to_numpy(float) + 1e-12
+        return probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class _NamedScorer:
             raise ValueError(f"scoring={self.name!r} needs each beat's class in y.")
         truth = np.concatenate([own.labels for own in annotations if own.labels is not None])
         return metrics.get_scorer(self.name)(
-            _Verdicts(pd.concat(last.predict_proba(signals.records, annotations)), truth), truth, truth
+            _Predictions(pd.concat(last.predict_proba(signals.records, annotations)), truth), truth, truth
         )
 
 
@@ -120,9 +120,8 @@ def named_scorers(scoring: Any) -> dict[str, Callable[..., float]]:
     return {name: _scorer(item) for name, item in scoring.items()}
 
 
-def first_release_name(scoring: Any) -> str:
-    """What 0.1.0 knew a score by."""
-    scorer = (
-        (SCORERS.get(scoring) or metrics.get_scorer(scoring)) if isinstance(scoring, str) else scoring or _own_score
-    )
-    return str(getattr(scorer, "__name__", repr(scorer)))
+def plain_scorer(scoring: Any) -> Any:
+    """The function behind a single score, without the choice of a Pipeline's part."""
+    if isinstance(scoring, str):
+        return SCORERS.get(scoring) or metrics.get_scorer(scoring)
+    return scoring or _own_score

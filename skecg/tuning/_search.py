@@ -17,25 +17,26 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from skecg._compat.fields import LoadsEarlierPickles
+from skecg._compat.studies import first_release_fingerprint, stable_hash
 from skecg._core.checks import check_choice, check_integer, check_number
 from skecg._core.signals import as_signals, without_annotations
 from skecg.detection import BaseDetector
 from skecg.detection._tables import TableTransformer
-from skecg.metrics._scorers import sampling_rate
-from skecg.tuning._folds import make_folds, unseen_scores
-from skecg.tuning._pairs import sets_of_pairs
+from skecg.tuning._folds import make_folds
 from skecg.tuning._results import chosen_row, pareto_front, results_table
-from skecg.tuning._scoring import SIGNAL_SCORES, check_rates, first_release_name, named_scorers, only_denoises, steps_of
+from skecg.tuning._scoring import SIGNAL_SCORES, check_rates, named_scorers, only_denoises, plain_scorer, steps_of
 from skecg.tuning._spaces import Knob, check_space, searched_paths
-from skecg.tuning._storage import Identity, described, open_study, stable_hash
+from skecg.tuning._storage import Identity, described, open_study
 from skecg.tuning._study import FINISHED, Fold, Runner, comparable_trials, quiet_optuna, rebuild
+from skecg.tuning._without_clean import confirmed_choice, own_pairs
 
 
 def _has(method: str) -> Callable[[Any], bool]:
     return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
 
 
-class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
+class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
     """Tunes an estimator or a Pipeline by cross-validation. :func:`tune` builds and fits one.
 
     The first trial is the estimator as given; the second tries a noise level for each record, and a gentle
@@ -105,6 +106,8 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         All trials.
     """
 
+    best_index_: int
+
     def __init__(
         self,
         estimator: Any,
@@ -144,10 +147,6 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self.timeout = timeout
         self.callbacks = callbacks
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A search that 0.1.0 pickled lacks the later parameters.
-        super().__setstate__(OptunaSearch(None).get_params(deep=False) | state)
-
     def __sklearn_tags__(self) -> Tags:
         tags = deepcopy(get_tags(self.estimator))
         tags.requires_fit, tags.non_deterministic = True, self.random_state is None
@@ -158,7 +157,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         scorers, space = self._checked_scorers(), dict(self.space or {})
         given, fresh_pairs = (X, y, groups), None
         if y is None:
-            X, y, groups, fresh_pairs = self._own_pairs(X, groups)
+            X, y, groups, fresh_pairs = own_pairs(self.estimator, X, groups, self.random_state)
         elif only_denoises(self.estimator) and joblib.hash(without_annotations(X)) == joblib.hash(
             without_annotations(y)
         ):
@@ -176,7 +175,10 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         trials = comparable_trials(self.study_, *FINISHED)
         self._summarise(trials, [rebuild(searched, space, trial)[1] for trial in trials], list(scorers), len(folds))
         if fresh_pairs:
-            self._confirm(trials, space, scorers, folds, split(*fresh_pairs))
+            scorer = list(scorers.values())[self._main_score(scorers)]
+            self.best_index_, self.gains_ = confirmed_choice(
+                self.estimator, space, trials, self.best_index_, scorer, seen=folds, unseen=split(*fresh_pairs)
+            )
         best, self.best_params_ = rebuild(searched, space, trials[self.best_index_])
         self.best_score_ = trials[self.best_index_].values[self._main_score(scorers)]
         self.best_estimator_ = clone(best).fit(features, learned(y))
@@ -250,20 +252,6 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
                 return clone(whole[:count]), whole[count:]
         return None, whole
 
-    def _own_pairs(self, X: Any, groups: Any) -> tuple[Any, Any, Any, tuple[Any, Any]]:
-        """Noisy and clean signals and their groups, for the search; and a second set, which it will not see."""
-        if not only_denoises(self.estimator):
-            raise ValueError("Only denoisers can be tuned without y; pass the annotations or labels to score against.")
-        # The same pairs on every call, or a stored study could not resume.
-        sets = sets_of_pairs(X, sampling_rate(self.estimator), random_state=self.random_state or 0)
-        noisy, clean, origins = next(sets)
-        if groups is not None and origins.min() >= 0:
-            if len(groups) != len(as_signals(X).records):
-                raise ValueError(f"groups has {len(groups)} entries; give one for each record.")
-            by_group = np.asarray(groups)[origins]
-            origins = by_group if len(set(by_group)) > 1 else origins
-        return noisy, clean, origins, next(sets)[:2]
-
     def _identity(self, given: tuple[Any, Any, Any], X: Any, y: Any, split: Any) -> Identity | None:
         if self.storage is None:
             return None
@@ -276,7 +264,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         return Identity(
             stable_hash((setup, described(self.scoring), sorted(self._only()), own)),
             stable_hash(data) if has_pairs else "",
-            lambda: stable_hash((setup, first_release_name(self.scoring), tested, [fold[3] for fold in folds])),
+            lambda: first_release_fingerprint(setup, plain_scorer(self.scoring), tested, [fold[3] for fold in folds]),
         )
 
     def _search(
@@ -313,27 +301,6 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self.cv_results_, self.n_splits_ = results_table(trials, parameters, names, n_folds), n_folds
         self.pareto_front_ = pareto_front(np.column_stack([self.cv_results_[f"mean_test_{name}"] for name in names]))
         self.best_index_ = chosen_row(self.refit, self.cv_results_, names, self.pareto_front_)
-
-    def _confirm(
-        self,
-        trials: list[FrozenTrial],
-        space: dict[str, Any],
-        scorers: dict[str, Any],
-        seen: list[Fold],
-        unseen: list[Fold],
-    ) -> None:
-        """Go back to the given parameters unless the best ones beat them, beyond chance, on new pairs."""
-        first = next(row for row, trial in enumerate(trials) if trial.user_attrs.get("own_parameters"))
-        given, best = (rebuild(self.estimator, space, trials[row])[0] for row in (first, self.best_index_))
-        score = partial(
-            unseen_scores, scorer=list(scorers.values())[self._main_score(scorers)], seen=seen, unseen=unseen
-        )
-        before = score(given, with_truth=True)
-        with np.errstate(invalid="ignore"):
-            fitting, gains = before - score(given, with_truth=False), score(best, with_truth=True) - before
-            wins = gains.mean() > gains.std() / np.sqrt(len(gains)) or trials[first].state != TrialState.COMPLETE
-        self.best_index_ = self.best_index_ if wins else first
-        self.gains_ = {"fitting": float(fitting.mean()), "parameters": float(gains.mean()) if wins else 0.0}
 
     def _best(self) -> Any:
         check_is_fitted(self, "best_estimator_")

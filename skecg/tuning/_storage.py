@@ -5,33 +5,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from io import BytesIO
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import optuna
-from joblib.hashing import NumpyHasher
 
-from skecg._core.moved import MOVED
-
-
-class _StableHasher(NumpyHasher):
-    """joblib's hash takes in the module of each class, so classes that moved are hashed under their first one."""
-
-    stream: BytesIO
-
-    def dump(self, value: Any) -> None:
-        super().dump(value)
-        pickled = self.stream.getvalue()
-        for first, (present, _) in MOVED.items():
-            pickled = pickled.replace(f"c{present}\n".encode(), f"c{first}\n".encode())
-        self.stream = BytesIO(pickled)
-
-
-def stable_hash(value: Any) -> str:
-    """A hash that is the same in every release."""
-    return _StableHasher().hash(value)
+from skecg._compat.studies import stable_hash
 
 
 def _of_code(code: CodeType) -> Any:

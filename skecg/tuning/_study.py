@@ -1,4 +1,4 @@
-"""Runs an Optuna study in rounds, so that its course is the same on one core, many, or a cluster."""
+"""Runs an Optuna study in rounds, so that its trials are the same on one core, many, or a cluster."""
 
 import time
 import warnings

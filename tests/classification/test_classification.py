@@ -55,9 +55,9 @@ def test_predictions_and_probabilities_agree():
         BeatClassifier(fs=FS, score_beats="detected").fit(NOISY[:3], pairs[:3]),
         PretrainedBeatClassifier(fs=FS),
     ):
-        table, chances = model.predict(NOISY[3]), model.predict_proba(NOISY[3])
-        np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-6)
-        assert chances.idxmax(axis=1).to_dict() == dict(zip(table["sample"], table.label))
+        table, probabilities = model.predict(NOISY[3]), model.predict_proba(NOISY[3])
+        np.testing.assert_allclose(probabilities.sum(axis=1), 1, atol=1e-6)
+        assert probabilities.idxmax(axis=1).to_dict() == dict(zip(table["sample"], table.label))
         assert model.score(NOISY[3], pairs[3]) > 0.9
 
 

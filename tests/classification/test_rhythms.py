@@ -9,8 +9,10 @@ from sklearn.svm import LinearSVC
 
 import skecg
 from benchmarks import rhythms
-from skecg._measuring.atria import atrial_features
-from skecg._measuring.beats import Beats
+from skecg._core.annotations import Annotations
+from skecg._engine.context import Cache, RecordContext
+from skecg._engine.detection.r_peaks import Detection
+from skecg._engine.features.atrial_activity import atrial_features
 from skecg.classification import PretrainedBeatClassifier, RhythmClassifier, RhythmEpisodes
 from skecg.datasets import add_noise, load_physiozoo, make_noise, simulate_ecg
 from skecg.metrics import beat_scores
@@ -21,6 +23,10 @@ FS = 250
 def lead(seconds=60, snr=28, seed=0, **options):
     record = simulate_ecg(seconds, fs=FS, random_state=seed, **options)
     return add_noise(record.signal[0], "white", snr, fs=FS, random_state=seed), record
+
+
+def with_its_beats(signal, record):
+    return RecordContext(signal, Detection(FS), Cache(Annotations(record.beats)))
 
 
 def found(result):
@@ -146,7 +152,7 @@ def test_a_beat_without_an_interval_is_not_premature():
 @pytest.mark.parametrize("cycle", [0.2, 0.26])
 def test_atrial_features_tell_sinus_rhythm_fibrillation_and_flutter_apart(cycle):
     def medians(x, record, scale=1):
-        table = atrial_features(Beats(scale * x[None], FS, peaks=record.beats))
+        table = atrial_features(with_its_beats(scale * x[None], record))
         return {name: np.median(values) for name, values in table.items()}
 
     x, record = lead(30, rhythm="afib")
@@ -161,9 +167,9 @@ def test_atrial_features_tell_sinus_rhythm_fibrillation_and_flutter_apart(cycle)
 
 def test_blocks_leave_no_trace_in_atrial_features(monkeypatch):
     x, record = lead(400, rhythm="afib")
-    whole = atrial_features(Beats(x[None], FS, peaks=record.beats))
-    monkeypatch.setattr("skecg._measuring.atria._BLOCK", 130)
-    for name, values in atrial_features(Beats(x[None], FS, peaks=record.beats)).items():
+    whole = atrial_features(with_its_beats(x[None], record))
+    monkeypatch.setattr("skecg._engine.features.atrial_activity._BLOCK", 130)
+    for name, values in atrial_features(with_its_beats(x[None], record)).items():
         np.testing.assert_allclose(values, whole[name], atol=1e-6)
 
 
@@ -181,10 +187,10 @@ def test_the_challenges_score(real_data):
 
 
 def test_real_ventricular_fibrillation_and_exercise(real_data):
-    chaos = rhythms.ventricular_fibrillation()
-    assert chaos["found, %"] > 93
-    assert chaos["false alarms, % of the rest"] < 1.5
-    assert chaos["called a pause, %"] < 0.5
+    vf = rhythms.ventricular_fibrillation()
+    assert vf["sensitivity, %"] > 93
+    assert vf["false alarms, % of the rest"] < 1.5
+    assert vf["called a pause, %"] < 0.5
     assert rhythms.exercise() < 1
 
 
@@ -245,7 +251,7 @@ def test_every_function_takes_the_range_and_warns_without_it():
     assert len(skecg.delineate(mouse, **told).qrs_on.dropna()) >= len(truth.beats) - 1
     assert set(skecg.label_beats(mouse, **told)) == {"N"}
     for function in (skecg.find_beats, skecg.clean, skecg.delineate, skecg.label_beats, skecg.analyze):
-        with pytest.warns(UserWarning, match="about (5[7-9]|6[0-2]). times a minute.*heart_rate_range"):
+        with pytest.warns(UserWarning, match="about (5[7-9]|6[0-2]). bpm.*heart_rate_range"):
             function(mouse)
     with pytest.warns(UserWarning, match="heart_rate_range"):
         skecg.find_beats(simulate_ecg(30, fs=500, random_state=0), heart_rate_range=(150, 300))
@@ -266,9 +272,9 @@ def test_the_shipped_labels_of_strips():
     model = RhythmClassifier(fs=FS)
     assert skecg.label_rhythm(STRIPS, FS) == ["normal", "atrial_fibrillation", "other"] * 4
     assert skecg.label_rhythm(-1000 * STRIPS[1], FS) == "atrial_fibrillation"
-    chances = model.predict_proba(STRIPS)
-    np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-6)
-    np.testing.assert_array_equal(model.classes_[chances.argmax(axis=1)], model.predict(STRIPS))
+    probabilities = model.predict_proba(STRIPS)
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1, atol=1e-6)
+    np.testing.assert_array_equal(model.classes_[probabilities.argmax(axis=1)], model.predict(STRIPS))
     assert skecg.label_rhythm([np.zeros(5000), np.full(5000, np.nan)], FS) == ["noisy", "noisy"]
     with pytest.warns(UserWarning, match="strips of 10 to 60 s"):
         skecg.label_rhythm(lead(200)[0], FS)

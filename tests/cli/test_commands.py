@@ -235,18 +235,19 @@ def test_an_animal_needs_its_range(run):
     assert "--heart-rate-range" in run("beats mouse.edf")[1]
     (summary,), err = run("analyze mouse.edf --heart-rate-range 300,800")
     assert (round(summary["heart_rate"], -1), summary["fibrillation_burden"], err) == (600, None, "")
-    assert "give no verdict" in Path("mouse.html").read_text()
+    assert "predict nothing" in Path("mouse.html").read_text()
 
 
 def test_a_second_process_compiles_what_an_analysis_needs(tmp_path):
     """Had it compiled for other types, the analysis would add a second version of a kernel."""
     script = """
 from skecg.cli import _start_up
-from skecg.dsp import _convolution, _marks, _waves
+from skecg.dsp import _marks, _waves
+from skecg.dsp._machinery import convolution
 assert _start_up._cache_is_empty()
 _start_up._compile()
 assert not _start_up._cache_is_empty()
-kernels = _convolution.convolve, _marks._deflections, _marks._elect, _waves._fill_spans, _waves._extremes
+kernels = convolution.convolve, _marks._deflections, _marks._elect, _waves._fill_spans, _waves._extremes
 assert all(len(kernel.signatures) == 1 for kernel in kernels)
 import skecg
 skecg.analyze(skecg.datasets.simulate_ecg(10, fs=360, random_state=0))

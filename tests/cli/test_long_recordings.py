@@ -1,4 +1,4 @@
-"""A file that is worked through piece by piece gives what it gives in memory."""
+"""A file that is worked through chunk by chunk gives what it gives in memory."""
 
 import json
 from dataclasses import replace
@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import skecg
-from skecg._analyzing import analyze_record
-from skecg._core import pieces
+from skecg._core import on_demand
+from skecg._engine import chunks
+from skecg._engine.analysis.run import analyze_record
 from skecg.cli import main
 from skecg.datasets import add_noise, simulate_ecg
 from skecg.io._on_demand import read_on_demand
@@ -31,34 +32,34 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture
-def small_pieces(monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_SAMPLES", 1000)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_SAMPLES", 1000)
 
 
 @pytest.mark.parametrize("name", ["patch.hea", "patch.edf", "no_rate.hea"])
-def test_a_record_on_demand_holds_what_read_gives(folder, small_pieces, name):
+def test_a_record_on_demand_holds_what_read_gives(folder, small_chunks, name):
     for span in ({}, {"start": 10.37, "stop": 1690.2}, {"fs": 100.7}, {"fs": 99.2, "start": 10.37}):
         span = {"fs": FS} | span
         whole, lazy = skecg.read(folder / name, **span), read_on_demand(folder / name, **span)
-        assert pieces.is_on_demand(lazy)
+        assert on_demand.is_on_demand(lazy)
         assert (lazy.signal.shape, lazy.start, lazy.events) == (whole.signal.shape, whole.start, whole.events)
         assert lazy.fs == whole.fs
         for part in (slice(None), slice(62_345, 63_001), slice(-3, None)):
             np.testing.assert_array_equal(lazy.signal[:, part], whole.signal[:, part])
 
 
-def test_pieces_tile_any_record(rng):
+def test_chunks_tile_any_record(rng):
     for _ in range(50):
         shape, fs = (rng.integers(1, 13), int(10 ** rng.uniform(0, 9))), rng.uniform(40, 2000)
-        first, start, stop, last = np.transpose(pieces.pieces(shape, fs))
+        first, start, stop, last = np.transpose(chunks.plan_chunks(shape, fs))
         assert [*start, shape[1]] == [0, *stop]
-        assert len(pieces.pieces((shape[0], max(last - first)), fs)) == 1
+        assert len(chunks.plan_chunks((shape[0], max(last - first)), fs)) == 1
         assert np.all((first >= 0) & (first <= start) & (start < stop) & (stop <= last) & (last <= shape[1]))
 
 
-def test_an_analysis_in_pieces_is_that_of_the_whole(folder, monkeypatch):
+def test_an_analysis_in_chunks_is_that_of_the_whole(folder, monkeypatch):
     whole = skecg.analyze(skecg.read(folder / "patch.hea", leads="b"))
-    monkeypatch.setattr(pieces, "PIECE_SAMPLES", 1000)
+    monkeypatch.setattr(chunks, "CHUNK_SAMPLES", 1000)
     parts = analyze_record(read_on_demand(folder / "patch.hea", leads="b"))
     np.testing.assert_array_equal(parts.peaks, whole.peaks)
     np.testing.assert_array_equal(parts.labels, whole.labels)
@@ -71,7 +72,8 @@ def test_an_analysis_in_pieces_is_that_of_the_whole(folder, monkeypatch):
 def test_commands_never_load_the_whole(folder, tmp_path, monkeypatch, capsys):
     record = skecg.read(folder / "patch.edf")
     whole = skecg.clean(record)
-    monkeypatch.setattr(pieces, "PIECE_SAMPLES", 1000)
+    monkeypatch.setattr(chunks, "CHUNK_SAMPLES", 1000)
+    monkeypatch.setattr(on_demand, "BLOCK_SAMPLES", 250)
     peaks, cleaned = skecg.find_beats(record), skecg.clean(record)
     assert skecg.metrics.snr(whole, cleaned) > 35
     real, longest = skecg.io._on_demand.read, []
@@ -103,9 +105,9 @@ def test_commands_never_load_the_whole(folder, tmp_path, monkeypatch, capsys):
 def test_every_writer_takes_a_signal_block_by_block(folder, tmp_path, monkeypatch, suffix):
     record = replace(skecg.read(folder / "patch.hea", start=600, stop=700.03), events=())
     skecg.io.write(tmp_path / f"whole{suffix}", record)
-    monkeypatch.setattr(pieces, "PIECE_SAMPLES", 9000)
-    signal = pieces.OnDemand(record.signal.shape, lambda first, stop: record.signal[:, first:stop])
-    skecg.io.write(tmp_path / f"parts{suffix}", pieces.with_signal(record, signal))
+    monkeypatch.setattr(on_demand, "BLOCK_SAMPLES", 2250)
+    signal = on_demand.OnDemand(record.signal.shape, lambda first, stop: record.signal[:, first:stop])
+    skecg.io.write(tmp_path / f"parts{suffix}", on_demand.with_signal(record, signal))
     whole, parts = (skecg.read(tmp_path / f"{name}{suffix}", fs=FS, leads=[0, 1]) for name in ("whole", "parts"))
     np.testing.assert_array_equal(parts.signal, whole.signal)
     np.testing.assert_allclose(parts.signal, record.signal, atol=1e-4)

@@ -76,7 +76,7 @@ def test_follows_noise_that_comes_and_goes():
 def test_blocks_leave_no_trace(fs, monkeypatch):
     noisy = add_noise(simulate_ecg(400, fs=fs, ventricular=0.05, random_state=0), ["muscle", "motion"], random_state=0)
     whole = skecg.clean(noisy).signal
-    monkeypatch.setattr("skecg._cleaning.noise._BLOCK_SECONDS", 200)
+    monkeypatch.setattr("skecg._engine.denoising.noise._BLOCK_SECONDS", 200)
     np.testing.assert_allclose(skecg.clean(noisy).signal, whole, atol=1e-4)
 
 
@@ -109,17 +109,17 @@ def test_rare_events_survive(real_data, event):
 def test_a_pause_stays_empty(real_data):
     table = fidelity.pauses()
     plain = table.filter(regex="^(white|ma) ", axis=0)
-    assert plain["beats found"].sum() == 0
+    assert plain["beats after"].sum() == 0
     assert plain["tallest, share of R"].max() < 0.35
     # Motion passes for beats before any cleaning. Hand-held noise holds its holders' own, which cleaning brings out.
-    assert (table["beats found"] <= table["beats before"]).drop("hand-held at 0 dB").all()
-    assert (table["beats found"] <= 1.2 * table["beats before"]).all()
+    assert (table["beats after"] <= table["beats before"]).drop("hand-held at 0 dB").all()
+    assert (table["beats after"] <= 1.2 * table["beats before"]).all()
 
 
 def test_noise_alone_does_not_become_an_ecg(real_data):
     table = fidelity.noise_alone()
-    assert (table["beats a minute after"] <= table["beats a minute before"] + 3).drop(protocol.HAND_HELD).all()
-    before, after = table.loc[protocol.HAND_HELD, ["beats a minute before", "beats a minute after"]]
+    assert (table["bpm after"] <= table["bpm before"] + 3).drop(protocol.HAND_HELD).all()
+    before, after = table.loc[protocol.HAND_HELD, ["bpm before", "bpm after"]]
     assert after <= 1.2 * before
     assert (table["RMS kept"] <= 1).all()
 

@@ -89,7 +89,7 @@ def test_each_lead_may_have_its_own_units(twelve):
 def test_a_long_record_is_combined_in_blocks(monkeypatch):
     noisy = twelve_leads(100)[1][[1, 10]]
     whole = together(noisy)
-    monkeypatch.setattr("skecg._cleaning.noise._COMBINED_SAMPLES", 60 * FS)
+    monkeypatch.setattr("skecg._engine.denoising.noise._COMBINED_SAMPLES", 60 * FS)
     assert decibels(whole, together(noisy)) > 30
 
 

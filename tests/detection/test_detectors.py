@@ -178,9 +178,9 @@ def test_transform_marks_the_beats_and_scorers_work(cls):
 
 
 def test_doubtful_beats_are_judged_by_shape_and_rhythm():
-    """One true beat, and one spot between two beats, get the same middling chance."""
+    """One true beat, and one spot between two beats, get the same middling probability."""
     noisy = add_noise(simulate_ecg(30, fs=180, random_state=0), "motion", -3, random_state=0)
-    beats, chance = noisy.beats, np.zeros(30 * 180)
-    chance[beats] = 0.99
-    chance[[beats[15], (beats[20] + beats[21]) // 2]] = 0.5
-    np.testing.assert_array_equal(judged_beats(condition(noisy.signal[0], 180, 180), chance, 0.5), beats)
+    beats, probability = noisy.beats, np.zeros(30 * 180)
+    probability[beats] = 0.99
+    probability[[beats[15], (beats[20] + beats[21]) // 2]] = 0.5
+    np.testing.assert_array_equal(judged_beats(condition(noisy.signal[0], 180, 180), probability, 0.5), beats)

@@ -10,13 +10,14 @@ from scipy import signal
 
 import skecg
 from skecg._models import network as _network
-from skecg.dsp._blocks import thread_count
 from skecg.dsp._decision import slope_envelope
 from skecg.dsp._fir import convolve_valid
 from skecg.dsp._iir import butterworth
-from skecg.dsp._mains import find_hum
+from skecg.dsp._machinery.threads import thread_count
+from skecg.dsp._powerline import find_hum
 from skecg.dsp._resample import resample
-from skecg.dsp._running import flat_runs, quantile_of, running_mean, running_quantile
+from skecg.dsp._running import quantile_of, running_mean, running_quantile
+from skecg.dsp._spans import flat_runs
 
 NETWORKS = ["detector", "delineator", "pilot", "refiner"]
 
@@ -96,7 +97,7 @@ def test_works_after_a_fork(ecg):
 
 
 def test_likeliest_spans_are_the_best_of_all_masks(rng):
-    from skecg.dsp._running import likeliest_spans
+    from skecg.dsp._spans import likeliest_spans
 
     masks = np.arange(1 << 10)[:, None] >> np.arange(10) & 1
     for _ in range(30):

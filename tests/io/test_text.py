@@ -186,7 +186,7 @@ def test_start_times_and_comments(tmp_path):
 @pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ","), ("\t", "."), (" ", ".")])
 @pytest.mark.parametrize("style", ["%.4f", "%d", "%.8e", "%r", "%+.3f"])
 def test_a_long_plain_body_reads_as_python_reads_it(tmp_path, rng, monkeypatch, separator, decimal, style):
-    monkeypatch.setattr("skecg.io._text.body._CHUNK_CHARACTERS", 110_000)
+    monkeypatch.setattr("skecg.io._formats.text.body._CHUNK_CHARACTERS", 110_000)
     cells = [
         [style % value for value in row]
         for row in (rng.normal(size=(30_000, 2)) * [1000, 1e-3 + 50 * (style == "%d")]).tolist()
@@ -210,7 +210,7 @@ def test_a_long_plain_body_reads_as_python_reads_it(tmp_path, rng, monkeypatch, 
     ],
 )
 def test_a_flaw_deep_in_a_long_body_is_treated_as_in_a_short_one(tmp_path, monkeypatch, line, expected):
-    monkeypatch.setattr("skecg.io._text.body._CHUNK_CHARACTERS", 110_000)
+    monkeypatch.setattr("skecg.io._formats.text.body._CHUNK_CHARACTERS", 110_000)
     rows = [f"{np.sin(i):.3f},{np.cos(i):.3f}" for i in range(40_000)]
     rows[30_000] = line
     (tmp_path / "a.csv").write_text("I,II\n" + "\n".join(rows) + "\n")

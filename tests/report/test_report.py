@@ -12,7 +12,7 @@ import pytest
 
 import skecg
 from skecg import plotting
-from skecg._measuring.holter import hourly_table
+from skecg._engine.analysis.holter import hourly_table
 from skecg.datasets import add_noise, simulate_ecg
 from skecg.denoising import AdaptiveFilter, WaveletDenoiser
 from skecg.plotting._analysis import beat_families

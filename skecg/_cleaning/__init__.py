@@ -1,1 +1,0 @@
-"""The default denoiser, as plain functions; like ``_measuring``, without scikit-learn."""

@@ -1,0 +1,1 @@
+"""Puts the stages together into an Analysis, with its summary and tables."""

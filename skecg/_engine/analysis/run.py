@@ -1,0 +1,93 @@
+"""Runs the stages on a record, a chunk at a time, so that memory grows only with the table of beats."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skecg._core.annotations import Annotations, as_annotations
+from skecg._core.rates import HUMAN_RATES, Rates
+from skecg._core.record import Record, lead_indices
+from skecg._core.signals import as_signals
+from skecg._engine.analysis.joining import JoinedResults
+from skecg._engine.analysis.result import Analysis, denoised_later
+from skecg._engine.chunks import Progress, each_chunk, is_chunked
+from skecg._engine.context import Cache, RecordContext
+from skecg._engine.detection.r_peaks import Detection, check_detectable
+from skecg._engine.hrv.measures import hrv_of_beats
+from skecg._engine.quality.clearest import EXCERPT_SECONDS, clearest_span, needs_excerpt
+from skecg._engine.rhythm.episodes import episode_table
+from skecg._engine.waves.global_intervals import global_intervals
+
+_FEWEST_GLOBAL_LEADS = 6  # for intervals over all leads
+_LEAD_CHOICE_EXCERPTS = 9  # spread over a long record
+
+
+def analyze_record(
+    record: Record,
+    given: Annotations | None = None,
+    lead: int | str | None = None,
+    rates: Rates = HUMAN_RATES,
+    progress: Progress = iter,
+) -> Analysis:
+    """The analysis of one record, whose signal may be on demand. ``given`` holds the user's own beats."""
+    rates, length = check_detectable(record.fs, rates), record.signal.shape[1]
+    detection, cache = Detection(record.fs, rates), Cache(given)
+    requested = None if lead is None else lead_indices(record.leads, [lead], "lead")[0]
+
+    def excerpt(start: int, stop: int, beats: Annotations | None) -> RecordContext:
+        own = Cache(beats and beats.between(start, stop))
+        return RecordContext(record.signal[:, start:stop], detection, own, requested, record.leads)
+
+    default_lead = None
+    if requested is None and is_chunked(record.signal.shape, record.fs):  # one lead must serve all chunks
+        size = round(EXCERPT_SECONDS * record.fs)
+        starts = np.linspace(0, length - size, _LEAD_CHOICE_EXCERPTS).astype(int)
+        default_lead = int(np.bincount([excerpt(start, start + size, given).lead for start in starts]).argmax())
+
+    results = JoinedResults(length)
+    for chunk, samples, own in each_chunk(record.signal, record.fs, cache, progress):
+        context = RecordContext(samples, detection, own, requested, record.leads)
+        if default_lead is not None:
+            context.set_default_lead(default_lead)
+        results.add(context, chunk)
+    beats, quality, measured_lead = results.beats(context), results.quality.columns(), context.lead
+
+    over_leads = None
+    if len(record.leads) >= _FEWEST_GLOBAL_LEADS:
+        if needs_excerpt(length, record.fs):
+            context = excerpt(*clearest_span(quality, record.fs), given or Annotations(beats.peaks))
+        over_leads = pd.Series(global_intervals(context, list(range(len(record.leads)))), dtype=float)
+    waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in results.waves.columns().items()}
+    return Analysis(
+        record=record,
+        cleaned=denoised_later(record, rates, cache.small_results()),
+        lead=measured_lead,
+        peaks=beats.peaks,
+        labels=beats.labels,
+        waves=pd.DataFrame(waves, copy=False),
+        intervals=pd.DataFrame(results.intervals.columns(), copy=False),
+        heart_rate=float(60 / np.nanmean(beats.rr)) if np.isfinite(beats.rr).any() else np.nan,
+        hrv=pd.Series(hrv_of_beats(beats), dtype=float),
+        quality=pd.DataFrame(quality),
+        episodes=episode_table(beats),
+        global_intervals=over_leads,
+        corrected="" if given is None else "beats" if given.labels is None else "labels",
+        times=beats.times,
+        paced=beats.paced,
+        heart_rate_range=rates,
+        _trusted=beats.rr,
+    )
+
+
+def analyze_records(x: Any, fs: float, peaks: Any = None, *, lead: int | str | None, heart_rate_range: Rates) -> Any:
+    """One Analysis for each record of ``x``."""
+    signals = as_signals(x, fs)
+    items = x if isinstance(x, list | tuple) and not signals.single else [x] * len(signals.records)
+    records = [
+        replace(item, signal=signal) if isinstance(item, Record) else Record(signal, fs)
+        for item, signal in zip(items, signals.records)
+    ]
+    given = [None] * len(records) if peaks is None else as_annotations(peaks, signals, "peaks")
+    return signals.per_record([analyze_record(*pair, lead, heart_rate_range) for pair in zip(records, given)])

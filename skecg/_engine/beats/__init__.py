@@ -1,0 +1,1 @@
+"""The class and the time of each beat, and which RR intervals are trusted."""

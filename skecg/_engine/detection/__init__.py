@@ -1,0 +1,1 @@
+"""R peaks in each lead, the vote between leads, and the RR intervals that follow."""

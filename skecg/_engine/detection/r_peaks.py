@@ -1,0 +1,106 @@
+"""What all detectors share: gaps, powerline interference, time scale and the vote between leads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates, human_fs, time_scale
+from skecg._core.signals import segments
+from skecg._engine.chunks import BeatSeams, Progress, each_chunk
+from skecg._engine.context import Cache
+from skecg._engine.detection.lead_vote import best_lead, fuse_leads, related_leads
+from skecg._engine.detection.rate_check import warn_of_another_rate
+from skecg._models.conditioning import condition
+from skecg._models.detector import DETECTOR_FS, probability_in
+from skecg._models.referee import judged_beats
+from skecg.dsp._machinery.threads import thread_map
+from skecg.dsp._marks import beat_marks
+from skecg.dsp._types import Array
+
+BEAT_THRESHOLD = 0.5  # the least probability of a beat
+_LOWEST_FS = 40.0  # Hz; a lower rate cannot show a QRS complex
+_SHORTEST_SEGMENT_SECONDS = 0.3  # a shorter one cannot hold a whole beat
+_SHORTEST_RR_SECONDS = 0.1  # two marks that are closer have moved onto the same complex
+_LEAST_ECG_SHARE = 1e-3  # of a segment's range; with less left after the notch, it held only powerline interference
+
+
+def check_detectable(fs: float, rates: Rates) -> Rates:
+    """The checked ``rates``, if ``fs`` can show the beats of such a heart."""
+    rates = check_rates(rates)
+    if fs < (least := _LOWEST_FS * time_scale(rates)):
+        raise ValueError(f"fs={fs:g} Hz is too low to show a QRS complex; detection needs {least:g} Hz or more.")
+    return rates
+
+
+def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD) -> Array:
+    """The shipped model's rough beat positions."""
+    inputs = condition(x, fs, DETECTOR_FS)
+    return judged_beats(inputs, probability_in(inputs), threshold) * (fs / DETECTOR_FS)
+
+
+class Heart(NamedTuple):
+    """The leads of a record that show the same heart, and its beats."""
+
+    leads: list[int]
+    peaks: Array
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Finds a record's beats with ``detect(x, human_fs)``, which gives rough positions in one gap-free lead."""
+
+    fs: float
+    rates: Rates = HUMAN_RATES
+    detect: Callable[[Array, float], Array] = network_beats
+
+    def peaks(self, signal: Any, cache: Cache, progress: Progress = iter) -> Array:
+        """The user's own beats, or else those that the leads agree on, with a warning if their rate is implausible."""
+        if cache.given:
+            return cache.given.peaks
+        return cache.get(("peaks", self), lambda: self._detected(signal, cache, progress), small=True)
+
+    def best_lead(self, signal: Array, cache: Cache) -> int:
+        """The lead to measure the beats in."""
+        return best_lead(cache.masked(signal, self.fs), self.peaks(signal, cache), human_fs(self.fs, self.rates))
+
+    def hearts(self, signal: Array, cache: Cache) -> list[Heart]:
+        """Usually there is one, but an array's leads may come from different people."""
+        if cache.given:
+            return [Heart(list(range(len(signal))), cache.given.peaks)]
+        found, fs = self._peaks_by_lead(signal, cache), human_fs(self.fs, self.rates)
+        groups = related_leads(signal, found, fs)
+        if len(groups) == 1:
+            return [Heart(groups[0], self.peaks(signal, cache))]
+        return [Heart(leads, fuse_leads(signal[leads], [found[i] for i in leads], fs)) for leads in groups]
+
+    def _detected(self, signal: Any, cache: Cache, progress: Progress) -> Array:
+        check_detectable(self.fs, self.rates)
+        seams, kept = BeatSeams(), []
+        for chunk, samples, own in each_chunk(signal, self.fs, cache, progress):
+            by_lead = self._peaks_by_lead(samples, own)
+            peaks = chunk.first + fuse_leads(own.masked(samples, self.fs), by_lead, human_fs(self.fs, self.rates))
+            kept.append(peaks[seams.kept(peaks, chunk)])
+        peaks = np.concatenate(kept)
+        warn_of_another_rate(signal, peaks, self.fs, self.rates)
+        return peaks
+
+    def _peaks_by_lead(self, signal: Array, cache: Cache) -> list[Array]:
+        def detect() -> list[Array]:
+            masked = cache.masked(signal, self.fs)
+            return thread_map(lambda index: self._peaks_in_lead(masked[index], index, cache), range(len(masked)))
+
+        return cache.get(("peaks by lead", self), detect, small=True)
+
+    def _peaks_in_lead(self, lead: Array, index: int, cache: Cache) -> Array:
+        fs, found = human_fs(self.fs, self.rates), [np.empty(0, dtype=np.int64)]
+        for span, (raw,) in segments([lead], self.fs):
+            x = cache.powerline(index, span, raw, self.fs).removed_from(raw)
+            only_powerline = x is not raw and np.ptp(x) < _LEAST_ECG_SHARE * np.ptp(raw)
+            if len(x) >= _SHORTEST_SEGMENT_SECONDS * fs and not only_powerline:
+                rough = np.clip(np.round(self.detect(x, fs)).astype(np.int64), 0, len(x) - 1)
+                found.append(span.start + beat_marks(x, rough, fs))
+        peaks = np.sort(np.concatenate(found))
+        peaks = peaks[np.diff(peaks, prepend=-np.inf) > _SHORTEST_RR_SECONDS * fs]
+        return peaks[~np.isnan(lead[peaks])]

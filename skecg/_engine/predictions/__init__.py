@@ -1,0 +1,1 @@
+"""What the networks predict, pooled over leads: classes of beats, and atrial and ventricular fibrillation."""

@@ -1,0 +1,33 @@
+"""From each beat's probability of atrial fibrillation (AF) or flutter to stretches of those rhythms."""
+
+import numpy as np
+
+from skecg._engine.context import RecordContext
+from skecg._engine.predictions.pooled import beat_probabilities
+from skecg.dsp._running import running_mean
+from skecg.dsp._spans import likeliest_spans, runs
+from skecg.dsp._types import Array
+
+ATRIAL_RHYTHMS = ("", "atrial_fibrillation", "atrial_flutter")
+_AF_PROBABILITY_FLOOR = 0.03  # keeps one confident beat from deciding an episode
+_AF_BIAS_LOG_ODDS = 0.3  # favours sensitivity
+_AF_SWITCH_COST_LOG_ODDS = 10.0  # paid at each onset and end
+_FEWEST_BEATS = 8  # in an episode
+_FEWEST_BEATS_IN_A_STRIP = 5  # a slow strip of ten seconds does not hold eight
+_FLUTTER_SMOOTHING_BEATS = 20  # on either side
+_FLUTTER_PROBABILITY = 0.3  # below one half, since the classifier learned from few patients in flutter
+
+
+def atrial_rhythms(context: RecordContext) -> Array:
+    """Each beat's index into ``ATRIAL_RHYTHMS``."""
+    probabilities = context.over_leads(beat_probabilities)
+    atrial = probabilities["atrial"]
+    log_odds = np.log((atrial + _AF_PROBABILITY_FLOOR) / (1 - atrial + _AF_PROBABILITY_FLOOR))
+    found = likeliest_spans(log_odds + _AF_BIAS_LOG_ODDS, _AF_SWITCH_COST_LOG_ODDS)
+    fewest = min(_FEWEST_BEATS, max(_FEWEST_BEATS_IN_A_STRIP, len(found) - 1))
+    rhythms = np.zeros(len(found), dtype=np.int8)
+    for first, stop in runs(found).tolist():
+        if stop - first >= fewest:
+            flutter = running_mean(probabilities["flutter"][first:stop], _FLUTTER_SMOOTHING_BEATS)
+            rhythms[first:stop] = 1 + (flutter > _FLUTTER_PROBABILITY)
+    return rhythms

@@ -1,0 +1,1 @@
+"""What each window of a record is good for."""

@@ -1,0 +1,1 @@
+"""Episodes of rhythms, and pauses."""

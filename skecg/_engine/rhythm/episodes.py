@@ -1,0 +1,98 @@
+"""Rhythm episodes from the table of beats."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skecg._core.annotations import joined_letters
+from skecg._core.rates import HUMAN_RATES, time_scale
+from skecg._engine.beats.table import BeatTable
+from skecg._engine.predictions.atrial_fibrillation import ATRIAL_RHYTHMS
+from skecg.dsp._running import running_mean, running_quantile, shifted
+from skecg.dsp._spans import runs
+from skecg.dsp._types import Array
+
+EPISODE_COLUMNS = ("rhythm", "start", "stop", "seconds", "heart_rate")
+BRADYCARDIA_BPM = 50.0
+TACHYCARDIA_BPM = 100.0
+PAUSE_SECONDS = 2.0
+_FEWEST_BEATS = 3  # in any episode but a pause
+_FEWEST_PACED_BEATS = 5
+_FEWEST_RATE_BEATS = 8  # in bradycardia or tachycardia
+# Over the beats' letters: V and S are ectopic, n is any other readable beat, and a space breaks a pattern.
+_PATTERNS = {
+    "ventricular_run": "V{3,}",
+    "supraventricular_run": "S{3,}",
+    "bigeminy": "(?<!V)V(?:[nS]V){2,}(?!V)",
+    "trigeminy": "(?<!V)V(?:[nS]{2}V){2,}(?!V)",
+}
+
+
+class _BeatSpan(NamedTuple):
+    rhythm: str
+    first: int  # index of a beat
+    last: int
+
+
+def _spans_where(rhythm: str, mask: Array, fewest: int) -> list[_BeatSpan]:
+    return [_BeatSpan(rhythm, first, stop - 1) for first, stop in runs(mask).tolist() if stop - first >= fewest]
+
+
+def _rate_spans(beats: BeatTable, slow: float, fast: float) -> list[_BeatSpan]:
+    known = np.flatnonzero(~np.isnan(beats.rr))
+    if len(known) < _FEWEST_RATE_BEATS - 1:
+        return []
+    intervals = np.interp(np.arange(len(beats.rr)), known, beats.rr[known])
+    # Pairs of intervals, so that bigeminy has its true rate; a median, so that one pause is no bradycardia.
+    bpm = 120 / running_quantile(intervals + shifted(intervals, 1), 3)
+    return [
+        *_spans_where("bradycardia", bpm < slow, _FEWEST_RATE_BEATS),
+        *_spans_where("tachycardia", bpm > fast, _FEWEST_RATE_BEATS),
+    ]
+
+
+def _pattern_spans(beats: BeatTable) -> list[_BeatSpan]:
+    letters = np.where(np.isin(beats.labels, ["V", "S"]), beats.labels, "n")
+    text = joined_letters(np.where((beats.labels == "Q") & ~beats.paced, " ", letters))
+    return [
+        _BeatSpan(rhythm, match.start(), match.end() - 1)
+        for rhythm, pattern in _PATTERNS.items()
+        for match in re.finditer(pattern, text)
+    ]
+
+
+def _unbroken_spans(beats: BeatTable, slow: float, fast: float) -> list[_BeatSpan]:
+    """The episodes among beats that have no break between them."""
+    found = _spans_where("paced", running_mean(beats.paced, 2) > 0.5, _FEWEST_PACED_BEATS)
+    for code, rhythm in enumerate(ATRIAL_RHYTHMS[1:], 1):
+        found += _spans_where(rhythm, beats.atrial == code, _FEWEST_BEATS)
+    return found + _rate_spans(beats, slow, fast) + _pattern_spans(beats)
+
+
+def episode_table(
+    beats: BeatTable, slow: float = BRADYCARDIA_BPM, fast: float = TACHYCARDIA_BPM, pause: float = PAUSE_SECONDS
+) -> pd.DataFrame:
+    """The table of :class:`RhythmEpisodes`."""
+    if beats.rates != HUMAN_RATES:  # limits that were left at a person's follow the animal's heart
+        slow = beats.rates[0] if slow == BRADYCARDIA_BPM else slow
+        fast = beats.rates[1] if fast == TACHYCARDIA_BPM else fast
+        pause = pause / time_scale(beats.rates) if pause == PAUSE_SECONDS else pause
+    found = [_BeatSpan("pause", i - 1, i) for i in np.flatnonzero(beats.rr >= pause).tolist()]
+    for first, end in pairwise([*np.flatnonzero(beats.breaks).tolist(), len(beats.rr)]):
+        if end - first >= _FEWEST_BEATS:
+            spans = _unbroken_spans(beats.of_beats(slice(first, end)), slow, fast)
+            found += [_BeatSpan(span.rhythm, first + span.first, first + span.last) for span in spans]
+
+    # An interval that may hide a beat, or end on an artefact, has no part in the rate.
+    counts, seconds = np.cumsum(~np.isnan(beats.rr)), np.cumsum(np.nan_to_num(beats.rr))
+    rows = [(start, "ventricular_fibrillation", stop, np.nan) for start, stop in beats.vf]
+    for rhythm, first, last in found:
+        bpm = 60 * (counts[last] - counts[first]) / (seconds[last] - seconds[first] or np.nan)
+        rows.append((beats.peaks[first], rhythm, beats.peaks[last], bpm))
+    starts, rhythms, stops, rates = zip(*sorted(rows)) if rows else [()] * 4
+    start, stop = np.array(starts, dtype=np.int64), np.array(stops, dtype=np.int64)
+    columns = [np.array(rhythms, dtype=str), start, stop, (stop - start) / beats.fs, np.array(rates, dtype=float)]
+    return pd.DataFrame(dict(zip(EPISODE_COLUMNS, columns)))

@@ -1,0 +1,1 @@
+"""Delineation, intervals, the median beat, and intervals and axes over twelve leads."""

@@ -1,0 +1,79 @@
+"""WFDB annotation files, in MIT's format: beats, rhythms, and a record's events as comments."""
+
+import re
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from skecg._core.record import Event
+
+EVENTS_SUFFIX = ".events"
+# The symbol of each code; a space stands for one that has none.
+_SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
+_SKIP = 59  # the code SKIP, which a long step in time follows
+_FIELDS = (60, 61, 62)  # the codes NUM, SUB and CHN
+_TEXT = 63  # the code AUX
+_RATE_NOTE = "## time resolution: "
+_LONGEST_TEXT = 255  # bytes
+_LONGEST_STEP = 1023  # samples between two annotations without a SKIP
+_DURATION = re.compile(r"(.*) \(lasts (\d+\.?\d*) s\)", re.DOTALL)
+
+
+@dataclass
+class Note:
+    """One annotation."""
+
+    sample: int
+    symbol: str
+    text: str = ""
+
+
+def read_notes(path: Path) -> tuple[list[Note], float | None]:
+    """The annotations, and the rate of their sample numbers if the file states it."""
+    data, at, sample, notes = path.read_bytes(), 0, 0, list[Note]()
+    while at + 2 <= len(data) and (word := data[at] | data[at + 1] << 8):
+        code, value = divmod(word, 1024)
+        at += 2
+        if code == _SKIP and at + 4 <= len(data):
+            high, low = struct.unpack_from("<hH", data, at)
+            sample, at = sample + (high << 16) + low, at + 4
+        elif code == _TEXT and notes:
+            notes[-1].text = data[at : at + value].decode("utf-8", "replace").rstrip("\0")
+            at += value + value % 2
+        elif code not in _FIELDS:
+            sample += value
+            notes.append(Note(sample, _SYMBOLS[code] if code < len(_SYMBOLS) else " "))
+    if data[at : at + 2] != b"\0\0":
+        raise ValueError(f"{path.name} is not a WFDB annotation file, or is truncated.")
+    rates = [float(note.text.removeprefix(_RATE_NOTE)) for note in notes[:2] if note.text.startswith(_RATE_NOTE)]
+    return [note for note in notes if note.symbol != " " and not note.text.startswith("## ")], next(iter(rates), None)
+
+
+def write_notes(path: Path, notes: Iterable[Note], fs: float) -> None:
+    """Viewers take the rate from the first comment. The note with no symbol after it ends the file's own remarks."""
+    data, last = bytearray(), 0
+    for note in [Note(0, '"', f"{_RATE_NOTE}{fs:.12g}"), Note(-1, ""), *sorted(notes, key=lambda note: note.sample)]:
+        step = note.sample - last
+        if not 0 <= step <= _LONGEST_STEP:
+            data += struct.pack("<HhH", _SKIP << 10, step >> 16, step & 0xFFFF)
+            step = 0
+        # A step of one, back to sample zero, keeps the closing note from reading as the end of the file.
+        data += struct.pack("<H", _SYMBOLS.index(note.symbol) << 10 | step if note.symbol else 1)
+        if text := note.text.encode()[:_LONGEST_TEXT]:
+            data += struct.pack("<H", _TEXT << 10 | len(text)) + text + bytes(len(text) % 2)
+        last = max(0, note.sample)
+    path.write_bytes(data + bytes(2))
+
+
+def read_events(path: Path, fs: float) -> list[Event]:
+    """What ``write_events`` wrote."""
+    notes, rate = read_notes(path)
+    parts = [(note, _DURATION.fullmatch(note.text)) for note in notes if note.symbol == '"']
+    return [(n.sample / (rate or fs), float(m[2]) if m else 0.0, m[1] if m else n.text) for n, m in parts]
+
+
+def write_events(path: Path, events: Iterable[Event], fs: float) -> None:
+    """WFDB's comments have no duration, so it goes at the end of the text."""
+    texts = [(onset, f"{text} (lasts {length:f} s)" if length else text) for onset, length, text in events]
+    write_notes(path, [Note(max(0, round(onset * fs)), '"', text) for onset, text in texts], fs)
