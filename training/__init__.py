@@ -1,4 +1,4 @@
-"""Rebuilds the shipped models, whose cards are in docs/models.md.
+"""Rebuilds the shipped models, whose cards are in docs/results/models.md.
 
 Install the ``training`` extra, set ``SKECG_DATA``, and run ``python -m training.<name>`` from the repository's root, in
 this order. Those that train a U-Net resume from ``training/checkpoints/``; empty that folder to start afresh. A rebuilt
@@ -8,7 +8,7 @@ model matches the shipped one in quality, not bit for bit.
 Name        Writes                                               Minutes on one core
 ==========  ===================================================  ===================
 scout       A first, quick detector, among the checkpoints       8
-harvest     Model-labelled beats and real noise, likewise        3
+extraction  Model-labelled beats and real noise, likewise        3
 detector    ``detector.npz``                                     85
 referee     ``referee.npz``                                      1
 pilot       ``pilot.npz``                                        32

@@ -123,7 +123,7 @@ def fibrillating(strip: Strip, material: Material) -> Strip:
     return Strip(x, replace(strip.marks, rhythms=throughout("fibrillation")))
 
 
-def _simulated_chaos(n: int, rng: np.random.Generator) -> Array:
+def _simulated_vf(n: int, rng: np.random.Generator) -> Array:
     """From the even waves of flutter to fine fibrillation: one tone with overtones, whose pace and size wander."""
     disorder = rng.uniform(0.1, 1)
     pace = rng.uniform(3.8 - 2 * disorder, 5 + 3 * disorder) * np.exp(0.22 * disorder * slow_noise(n, FS, rng, 0.25))
@@ -135,29 +135,50 @@ def _simulated_chaos(n: int, rng: np.random.Generator) -> Array:
     return x + 0.4 * disorder * shaped_noise(n, FS, rng, lambda f: 1 / (1 + ((f - pace.mean()) / 2) ** 2))
 
 
-def _chaos(n: int, material: Material) -> Array:
+def _vf(n: int, material: Material) -> Array:
     """Real or simulated. Real fibrillation is scarce, and is as real played backwards."""
     rng = material.rng
     for _ in range(8 * (rng.random() < 0.6)):
         real = material.strip("vfdb", n / FS + 0.1, round(log_uniform(rng, 0.75, 1.9), 2))
-        if real.inside(real.marks.spans_of("chaos")).all():
+        if real.inside(real.marks.spans_of("vf")).all():
             return unit_variance(highpass(real.x[:n][:: rng.choice([1, -1])], FS, 0.5))
-    return unit_variance(_simulated_chaos(n, rng))
+    return unit_variance(_simulated_vf(n, rng))
 
 
-def with_chaos(strip: Strip, material: Material) -> Strip:
+def _with_notches(x: Array, rng: np.random.Generator) -> Array:
+    """Coarse fibrillation, of unit variance, has sharp deflections where a wavefront passes the electrode."""
+    n, kind = len(x), rng.random()
+    if kind < 0.3:  # steep flanks
+        return x + rng.uniform(0.5, 2.5) * highpass(np.tanh(rng.uniform(1, 4) * (x - rng.normal(0, 0.5))), FS, 9)
+    mean_gap = log_uniform(rng, 0.3, 1.5) * FS
+    starts = np.cumsum(0.12 * FS + rng.gamma(rng.uniform(1, 6), 1, 200) * mean_gap / 4).astype(int)
+    if kind < 0.55:  # on the crests of the waves
+        crests = np.flatnonzero((x[1:-1] > x[2:]) & (x[1:-1] > x[:-2]) & (x[1:-1] > 0))
+        starts = np.unique(crests.take(np.searchsorted(crests, starts), mode="clip")) if len(crests) else starts
+    width, phase, size, change = rng.uniform(0.008, 0.025), rng.uniform(0, 7), rng.uniform(1, 4), rng.uniform(0, 0.6)
+    x, t = x.copy(), np.arange(-36, 37) / FS
+    for start in starts[starts < n - len(t)]:
+        scaled = t / (width * np.exp(change * rng.normal() / 2))
+        shape = np.exp(-0.5 * scaled**2) * np.cos(1.3 * scaled + phase + 2 * change * rng.normal())
+        x[start : start + len(t)] += size * np.exp(change * rng.normal()) * shape
+    return x
+
+
+def with_vf(strip: Strip, material: Material, notched: float = 0.0) -> Strip:
     """Ventricular fibrillation or flutter takes the place of part of the strip or all of it."""
     rng, n = material.rng, len(strip.x)
-    chaos = _chaos(n, material)
+    vf = _vf(n, material)
     if rng.random() < 0.3:  # a second wavefront
-        chaos = chaos + rng.uniform(0.3, 1) * _chaos(n, material)
+        vf = vf + rng.uniform(0.3, 1) * _vf(n, material)
     if rng.random() < 0.3:  # peaked on one side, as in many leads
-        chaos = np.exp(rng.uniform(0.1, 0.5) * np.clip(chaos, -3, 3)) * rng.choice([-1, 1])
+        vf = np.exp(rng.uniform(0.1, 0.5) * np.clip(vf, -3, 3)) * rng.choice([-1, 1])
+    if notched and rng.random() < notched:
+        vf = _with_notches(unit_variance(vf), rng)
     start, stop = np.sort(rng.uniform(-0.7, 1.7, 2)) * n / FS
     start, stop = min(start, 0.7 * n / FS), max(stop, start + 3, 0.3 * n / FS)
     t, x = np.arange(n) / FS, highpass(strip.x, FS, 0.5)
     share = np.clip(np.minimum(t - start, stop - t) / 0.1 + 0.5, 0, 1)
-    x += share * (unit_variance(highpass(chaos, FS, 0.5)) * x.std() * log_uniform(rng, 0.4, 3) - x)
+    x += share * (unit_variance(highpass(vf, FS, 0.5)) * x.std() * log_uniform(rng, 0.4, 3) - x)
     marks, outside = strip.marks, (strip.marks.beats < start) | (strip.marks.beats > stop)
-    rhythms = np.vstack([marks.rhythms, [RHYTHMS.index("chaos"), start, stop]])
+    rhythms = np.vstack([marks.rhythms, [RHYTHMS.index("vf"), start, stop]])
     return Strip(x, replace(marks, beats=marks.beats[outside], symbols=marks.symbols[outside], rhythms=rhythms))

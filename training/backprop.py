@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from skecg._models.network import Layer
-from skecg.dsp._convolution import GUARD, convolve
+from skecg.dsp._machinery.convolution import GUARD, convolve
 from skecg.dsp._types import Array
 from training.unet import Residual, UNet
 

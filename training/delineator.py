@@ -13,23 +13,24 @@ from torch import Tensor
 from torch.nn import functional
 
 from skecg._models.conditioning import condition
-from skecg._models.delineator import DELINEATOR_FS, SIGNS, WAVES
+from skecg._models.delineator import DELINEATOR_FS, RHYTHM_OUTPUTS, WAVES
 from skecg.dsp._iir import highpass
-from skecg.dsp._mains import without_hum
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 from training.alterations import (
     fibrillating,
     is_steady_sinus,
     uneven,
-    with_chaos,
     with_other_conduction,
+    with_vf,
     without_p_waves,
 )
 from training.devices import log_uniform
 from training.loop import Example, Stage, train
 from training.material import Material, Strip
 from training.recording import recorded
+from training.rivals import rival
 from training.sources import FS, WAVE_CODES, throughout
 from training.unet import UNet
 
@@ -44,9 +45,9 @@ _DATABASES = {
     "stdb": (0.003, 19),
     "simulated": (0.02, 10),
 }
-_WEIGHTS = {"atrial": 0.25, "flutter": 0.25, "chaos": 0.5, "noise": 0.15, "paced": 1.5, "ventricular": 2.0}
-# In samples: a P wave lasts at least the first, and lies within the second before the QRS complex.
-_SHORTEST_P, _P_REACH = 12, 72
+_WEIGHTS = {"atrial": 0.25, "flutter": 0.25, "vf": 0.5, "noise": 0.15, "paced": 1.5, "ventricular": 2.0}
+_SHORTEST_P = 12  # samples
+_P_REACH = 72  # samples before the QRS complex within which its P wave lies
 
 
 def _strip(material: Material, database: str) -> Strip:
@@ -76,7 +77,7 @@ def _altered(material: Material, strip: Strip, bounded: bool) -> tuple[Strip, bo
     elif chance > 0.96 and not bounded and strip.whole:
         strip = material.with_pause(strip)
     elif 0.89 < chance < 0.96 and not bounded and np.ptp(strip.x):
-        return with_chaos(strip, material), False
+        return with_vf(strip, material), False
     if rng.random() < 0.025 and len(strip.marks.beats) > 3:
         strip = material.with_pacing(strip)
     x = strip.x * rng.choice([1, -1], p=[0.7, 0.3])
@@ -97,7 +98,7 @@ def _targets(strip: Strip, n: int, bounded: bool, erased: bool, noise: Array) ->
 
     rhythm = marks.rhythm_at(np.arange(n) / DELINEATOR_FS)
     at = np.clip(marks.beats * DELINEATOR_FS, 0, n - 1).astype(int)
-    atrial, chaos, unmarked = np.isin(rhythm, ["fibrillation", "flutter"]), rhythm == "chaos", inside(marks.unmarked)
+    atrial, vf, unmarked = np.isin(rhythm, ["fibrillation", "flutter"]), rhythm == "vf", inside(marks.unmarked)
 
     allowed, ahead = np.ones((n, len(WAVES))), np.zeros(n)
     if bounded:
@@ -112,7 +113,7 @@ def _targets(strip: Strip, n: int, bounded: bool, erased: bool, noise: Array) ->
         conducted = np.isin(marks.symbols, list("NLR?")) & np.isin(rhythm[at], ["plain", "sinus"])
         conducted &= (marks.symbols != "?") | (rhythm[at] == "plain")
         ahead[at[conducted & (at > _P_REACH + 25) & (at < n - 1) & ~unmarked[at]] - 10] = 1
-    allowed[unmarked | chaos | (rhythm == "tachycardia")] = 1
+    allowed[unmarked | vf | (rhythm == "tachycardia")] = 1
 
     def known(yes: Array, no: Array) -> Array:
         return np.where(yes, 2, no)
@@ -125,21 +126,21 @@ def _targets(strip: Strip, n: int, bounded: bool, erased: bool, noise: Array) ->
     signs = {
         "atrial": known(atrial, np.isin(rhythm, ["plain", "sinus", "organised"])),
         "flutter": known(rhythm == "flutter", atrial),
-        "chaos": known(chaos, rhythm != ""),
-        "noise": 1 + np.maximum(noise, 0.6 * inside(marks.noisy) * ~chaos),
+        "vf": known(vf, rhythm != ""),
+        "noise": 1 + np.maximum(noise, 0.6 * inside(marks.noisy) * ~vf),
         "paced": known(paced, beats_of("NLRAaJSVEFje") | (unnamed & ~np.isin(rhythm, ["", "beating"]))),
         "ventricular": known(
             (beats_of("VE") | (unnamed & (rhythm == "tachycardia"))) & ~spiked, beats_of("NLRAaJSje/") | plain
         ),
         "supraventricular": known(beats_of("AaJS") & ~atrial, beats_of("NLRVE/") | plain | (unnamed & atrial)),
     }
-    return np.column_stack([allowed, ahead, *(signs[name] for name in SIGNS)])
+    return np.column_stack([allowed, ahead, *(signs[name] for name in RHYTHM_OUTPUTS)])
 
 
 def _noise_alone(material: Material) -> Example:
     """No heart at all is no ventricular fibrillation."""
-    inputs = condition(without_hum(material.noise(10 * FS), FS), FS, DELINEATOR_FS)
-    signs = [{"chaos": 1, "noise": 2, "atrial": 1}.get(name, 0) for name in SIGNS]
+    inputs = condition(without_powerline(material.noise(10 * FS), FS), FS, DELINEATOR_FS)
+    signs = [{"vf": 1, "noise": 2, "atrial": 1}.get(name, 0) for name in RHYTHM_OUTPUTS]
     return inputs, np.tile([*np.ones(len(WAVES)), 0, *signs], (len(inputs), 1))
 
 
@@ -154,7 +155,16 @@ def draw(material: Material, more_ludb: float = 1.0) -> Example:
         return draw(material, more_ludb)
     harsh = not bounded and rng.random() < 0.25
     x, noise = recorded(material, strip, rng.triangular(-5, 5, 15) if harsh else rng.triangular(3, 25, 35))
-    inputs = condition(without_hum(x, FS), FS, DELINEATOR_FS)
+    return _example(strip, x, noise, bounded, erased)
+
+
+def draw_with_rivals(material: Material, share: float, more_ludb: float = 1.0) -> Example:
+    """That ``share`` of the examples are lethal rhythms and their rivals."""
+    return _example(*rival(material, 19)) if material.rng.random() < share else draw(material, more_ludb)
+
+
+def _example(strip: Strip, x: Array, noise: Array, bounded: bool = False, erased: bool = False) -> Example:
+    inputs = condition(without_powerline(x, FS), FS, DELINEATOR_FS)
     power = running_mean(noise**2, FS // 4)[
         (np.arange(len(inputs)) * FS / DELINEATOR_FS).astype(int).clip(0, len(x) - 1)
     ]
@@ -162,22 +172,22 @@ def draw(material: Material, more_ludb: float = 1.0) -> Example:
 
 
 def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
-    allowed, ahead, signs = targets.split([len(WAVES), 1, len(SIGNS)], dim=-1)
-    chances = output[..., : len(WAVES)].transpose(1, 2).softmax(dim=1)
-    waves = -(torch.log((chances * allowed.transpose(1, 2)).sum(dim=1) + 1e-3) * allowed.amax(dim=-1)).mean()
+    allowed, ahead, signs = targets.split([len(WAVES), 1, len(RHYTHM_OUTPUTS)], dim=-1)
+    probabilities = output[..., : len(WAVES)].transpose(1, 2).softmax(dim=1)
+    waves = -(torch.log((probabilities * allowed.transpose(1, 2)).sum(dim=1) + 1e-3) * allowed.amax(dim=-1)).mean()
     crop, end = ahead[:, _P_REACH:, 0].nonzero().T
-    before = chances[:, WAVES.index("p")][crop[:, None], end[:, None] + torch.arange(_P_REACH)]
+    before = probabilities[:, WAVES.index("p")][crop[:, None], end[:, None] + torch.arange(_P_REACH)]
     found = functional.avg_pool1d(before[:, None], _SHORTEST_P, 3).amax(dim=-1) if len(crop) else torch.ones(1)
     p_waves = -torch.log(found + 0.05).clamp(max=-0.1).sum() / ahead.numel()
     # The signs change slowly, so a sample in five is enough.
     logits, signs = output[:, ::5, len(WAVES) :], signs[:, ::5]
-    weights = (signs > 0) * torch.tensor([_WEIGHTS.get(name, 1.5) for name in SIGNS])
+    weights = (signs > 0) * torch.tensor([_WEIGHTS.get(name, 1.5) for name in RHYTHM_OUTPUTS])
     errors = functional.binary_cross_entropy_with_logits(logits, (signs - 1).clamp(min=0), reduction="none")
     return 5 * waves + 25 * p_waves + (errors * weights).sum(dim=-1).mean()
 
 
 def build() -> UNet:
-    return UNet(1, len(WAVES) + len(SIGNS), (32, 48, 64, 64, 64, 64))
+    return UNet(1, len(WAVES) + len(RHYTHM_OUTPUTS), (32, 48, 64, 64, 64, 64))
 
 
 if __name__ == "__main__":
@@ -190,6 +200,8 @@ if __name__ == "__main__":
             Stage(draw, 18_000, pace=0.6),
             # These two have so few patients that, once the design is settled, none can be spared.
             Stage(partial(draw, more_ludb=1.2), 6000, pace=0.2, whole=("vfdb", "ludb")),
+            Stage(partial(draw_with_rivals, share=0.3, more_ludb=1.2), 24_000, pace=0.45),
+            Stage(partial(draw_with_rivals, share=0.22, more_ludb=1.4), 6000, pace=0.15, whole=("vfdb", "ludb")),
         ],
         loss,
         length=2304,

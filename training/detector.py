@@ -8,19 +8,20 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from skecg._models.conditioning import condition
-from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
+from skecg._models.detector import DETECTOR_FS, beat_probability, likely_beats
 from skecg.datasets import load_challenge2017
 from skecg.datasets._noise import unit_variance
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
-from skecg.dsp._mains import without_hum
 from skecg.dsp._marks import main_deflections
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
 from training.devices import digitised, log_uniform, random_device
 from training.loop import Example, Stage, train
-from training.material import Material
+from training.material import Material, Strip
 from training.noises import chained
+from training.rivals import rival
 from training.sources import FS, WITH_BEATS, Marks, names, scout
 from training.unet import UNet
 
@@ -39,7 +40,7 @@ _RATES = (50, 54, 64, 80, 100, 128, 130, 200, 250)
 
 @cache
 def _unreadable_strips() -> list[Array]:
-    """Hand-held strips too noisy to label, whole. The harvest leaves out their worst parts, where no beat is sure."""
+    """Hand-held strips too noisy to label, whole. Extracted noise lacks their worst parts."""
     records = map(load_challenge2017, names("challenge-2017", validation=False))
     strips = [highpass(r.resample(FS).signal[0], FS, 0.5, 8) for r in records if r.rhythm == "noisy"]
     return [unit_variance(x) for x in strips if _beat_share(x) < 1 / 6]
@@ -47,7 +48,7 @@ def _unreadable_strips() -> list[Array]:
 
 def _beat_share(x: Array) -> float:
     """The share of a strip's power that its own median beat explains."""
-    peaks = main_deflections(x, (likely_beats(beat_chance(x, FS, scout())) * (FS / DETECTOR_FS)).astype(int), FS)
+    peaks = main_deflections(x, (likely_beats(beat_probability(x, FS, scout())) * (FS / DETECTOR_FS)).astype(int), FS)
     usual = np.median(beat_windows(x, peaks, FS // 4, FS // 3), axis=0) if len(peaks) > 4 else 0
     return float(len(peaks) * np.sum(usual**2) / np.sum(x**2))
 
@@ -82,7 +83,7 @@ def _with_tall_beats(rng: np.random.Generator, ecg: Array, marks: Marks) -> Arra
 
 
 def draw(material: Material, harsh: bool = False, uneven: bool = False) -> Example:
-    """Targets are the chance of being within 45 ms of a beat, and a weight."""
+    """Targets are the chance of being within 45 ms of a beat, its weight, and ventricular fibrillation."""
     rng = material.rng
     stretch = round(log_uniform(rng, 0.33, 2.2) if rng.random() < 0.17 else np.exp(rng.normal(0, 0.15)), 2)
     database = material.database(_SHARES)
@@ -108,21 +109,34 @@ def draw(material: Material, harsh: bool = False, uneven: bool = False) -> Examp
         burst = rng.choice([0, 0, 0.05, 0.15, log_uniform(rng, 15, 200)]) * size
         x[start:stop] = rng.choice([x[start], 0]) + burst * rng.standard_normal(stop - start)
         beats = beats[(beats * FS < start) | (beats * FS >= stop)]
+    return _example(strip, x, beats)
 
-    inputs = condition(without_hum(x, FS), FS, DETECTOR_FS)
+
+def draw_with_rivals(material: Material, share: float) -> Example:
+    """That ``share`` of the examples are lethal rhythms and their rivals."""
+    if material.rng.random() < share:
+        strip, x, _ = rival(material, 23)
+        return _example(strip, x, strip.marks.beats)
+    return draw(material, harsh=material.rng.random() < 0.7, uneven=material.rng.random() < 0.3)
+
+
+def _example(strip: Strip, x: Array, beats: Array) -> Example:
+    inputs = condition(without_powerline(x, FS), FS, DETECTOR_FS)
     t, around = np.arange(len(inputs)) / DETECTOR_FS, np.concatenate([[-1e9], beats, [1e9]])
     after = np.searchsorted(around, t)
     distance = np.minimum(around[after] - t, t - around[after - 1])
     weight = ~strip.inside(strip.marks.unmarked, DETECTOR_FS, len(t))
-    return inputs, np.column_stack([np.clip((0.065 - distance) / 0.04, 0, 1), weight])
+    fibrillating = strip.marks.rhythm_at(t) == "vf"
+    return inputs, np.column_stack([np.clip((0.065 - distance) / 0.04, 0, 1), weight, fibrillating])
 
 
 def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:
-    return 10 * binary_cross_entropy_with_logits(output[..., 0], targets[..., 0], weight=targets[..., 1])
+    beats = binary_cross_entropy_with_logits(output[..., 0], targets[..., 0], weight=targets[..., 1])
+    return 10 * beats + binary_cross_entropy_with_logits(output[:, ::8, 1], targets[:, ::8, 2])
 
 
 def build() -> UNet:
-    return UNet(1, 1, (32, 48, 48, 64, 64, 64))
+    return UNet(1, 2, (32, 48, 48, 64, 64, 64))
 
 
 if __name__ == "__main__":
@@ -130,4 +144,5 @@ if __name__ == "__main__":
     # ventricular beats that dwarf the normal ones. All of that one's change would make blips in a pause into beats.
     harsh, uneven = partial(draw, harsh=True), partial(draw, harsh=True, uneven=True)
     stages = [Stage(draw, 40_000), Stage(harsh, 10_000), Stage(uneven, 2000, pace=0.2, kept=0.5)]
+    stages.append(Stage(partial(draw_with_rivals, share=0.4), 24_000, pace=0.45))
     train("detector", build, stages, loss, length=2048, batch=16, reuse=2)

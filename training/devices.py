@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skecg.dsp._iir import butterworth, sos_filter
-from skecg.dsp._mains import notch_sections
+from skecg.dsp._powerline import notch_sections
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
 from training.sources import FS
@@ -50,6 +50,15 @@ def random_device(rng: np.random.Generator, rates: tuple[int, ...] = (64, 100, 1
     if rng.random() < 0.08:
         filters.append((notch_sections([rng.choice([50, 60])], log_uniform(rng, 1, 10), FS), rng.random() < 0.5))
     return Device(tuple(filters), rng.choice(rates) if rng.random() < 0.1 else FS)
+
+
+def wearable_device(rng: np.random.Generator) -> Device:
+    """A chest strap or shirt. Some pass only the band of the QRS complex, such as 7 to 24 Hz."""
+    if rng.random() < 0.55:
+        return random_device(rng)
+    low, high = (rng.uniform(3, 9), rng.uniform(20, 35)) if rng.random() < 0.35 else (rng.uniform(0.4, 2), 40)
+    edges = (butterworth(2, low, FS, highpass=True), butterworth(2, high, FS, highpass=False))
+    return Device(tuple((sections, False) for sections in edges))
 
 
 def digitised(rng: np.random.Generator, recorded: Array, ecg: Array) -> tuple[Array, Array]:

@@ -102,7 +102,7 @@ def train(
     length: int,
     batch: int,
     reuse: int = 1,
-    harvested: bool = True,
+    extracted: bool = True,
     folder: Path = WEIGHTS_FOLDER,
     seed: int = 0,
     extras: dict[str, Array] | None = None,
@@ -133,7 +133,7 @@ def train(
             earlier += steps
             continue
         before = [weight.detach().clone() for weight in model.parameters()]
-        material, aside = Material(seed + 2 + done, harvested=harvested), Material(1, True, harvested)
+        material, aside = Material(seed + 2 + done, extracted=extracted), Material(1, True, extracted)
         for database in whole:
             material.sources[database] += aside.sources[database]
         held_out = batches(draw, aside, length, batch)

@@ -8,11 +8,11 @@ import numpy as np
 from skecg.datasets._noise import slow_noise
 from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
-from skecg.dsp._running import span_mask
+from skecg.dsp._spans import span_mask
 from skecg.dsp._types import Array
 from training.devices import log_uniform
 from training.noises import Noises, pick
-from training.sources import FS, HARVEST, Marks, Source, annotated_sources
+from training.sources import EXTRACTED, FS, Marks, Source, annotated_sources
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,12 @@ def _add_at(x: Array, times: Array, shape: Array) -> None:
 class Material:
     """Draws ECG and noise. With ``validation`` it draws from the patients and the noise that are set aside."""
 
-    def __init__(self, seed: int, validation: bool = False, harvested: bool = True) -> None:
+    def __init__(self, seed: int, validation: bool = False, extracted: bool = True) -> None:
         self.rng, self.validation = np.random.default_rng(seed), validation
-        if harvested and not HARVEST.exists():
-            raise SystemExit("Run python -m training.scout and python -m training.harvest first.")
+        if extracted and not EXTRACTED.exists():
+            raise SystemExit("Run python -m training.scout and python -m training.extraction first.")
         self.sources, noises = (
-            pickle.loads(HARVEST.read_bytes())[validation] if harvested else (annotated_sources(validation), {})
+            pickle.loads(EXTRACTED.read_bytes())[validation] if extracted else (annotated_sources(validation), {})
         )
         self.noise = Noises(self.rng, noises, validation)
 
@@ -147,6 +147,23 @@ class Material:
         if not 0 < (cut := int(at * FS)) < len(strip.x):
             return strip
         x = np.concatenate([strip.x[:cut], strip.x[cut] + self._hiss(strip, count), strip.x[cut:]])[: len(strip.x)]
+        return Strip(x, strip.marks.moved(lambda times: times + (times > at) * count / FS))
+
+    def with_arrest(self, strip: Strip) -> Strip:
+        """A pause that may outlast the strip. Its baseline drifts, and may have steps of the converter and blips."""
+        rng, beats = self.rng, strip.marks.beats
+        k = rng.integers(len(beats) - 1)
+        at, count = beats[k] + 0.68 * (beats[k + 1] - beats[k]), int(log_uniform(rng, 2, 25) * FS)
+        if not 0 < (cut := int(at * FS)) < len(strip.x):
+            return strip
+        drift = slow_noise(count, FS, rng, rng.uniform(0.5, 3)) * strip.size * log_uniform(rng, 0.002, 0.05)
+        still = drift - drift[0] + self._hiss(strip, count)
+        for _ in range(rng.poisson(0.15 * count / FS) * rng.integers(2)):
+            blip = np.diff(np.hanning(rng.integers(8, 50)), rng.integers(2))
+            _add_at(still, rng.uniform(0, count / FS, 1), blip / np.ptp(blip) * strip.size * rng.uniform(-0.15, 0.15))
+        if rng.random() < 0.4 and (step := strip.size / log_uniform(rng, 60, 400)):
+            still = np.round(still / step) * step
+        x = np.concatenate([strip.x[:cut], strip.x[cut] + still, strip.x[cut:] + still[-1]])[: len(strip.x)]
         return Strip(x, strip.marks.moved(lambda times: times + (times > at) * count / FS))
 
     def with_blocked_beats(self, strip: Strip) -> Strip:

@@ -1,6 +1,6 @@
-"""Noise to train on: recorded alone, harvested from real ECGs, and synthetic.
+"""Noise to train on: recorded alone, extracted from real ECGs, and synthetic.
 
-Harvested noise has its median beat subtracted, so that no network learns to pass over small beats. Later stages add
+Extracted noise has its median beat subtracted, so that no network learns to pass over small beats. Later stages add
 unreadable hand-held strips whole, where their own ECG is faint.
 """
 
@@ -14,6 +14,7 @@ from skecg.datasets._noise import shaped_noise, slow_noise, unit_variance
 from skecg.dsp._iir import highpass
 from skecg.dsp._resample import resample
 from skecg.dsp._types import Array
+from training import motion
 from training.devices import log_uniform
 from training.sources import FS, names
 
@@ -28,6 +29,7 @@ KINDS = {
     "synthetic": 0.09,
     "any": 0.08,
 }
+MOTION_KINDS = {"stride": 0.62, "shaking": 0.24, "crackle": 0.14}
 _JOIN = FS // 5
 
 
@@ -55,17 +57,17 @@ def chained(pieces: list[Array], n: int, rng: np.random.Generator) -> Array:
 
 @cache
 def _unreadable(validation: bool) -> list[Array]:
-    """Hand-held strips with next to no ECG in them, whole: the harvest takes their sharpest artefacts for beats."""
+    """Hand-held strips with next to no ECG in them, whole: the extraction takes their sharpest artefacts for beats."""
     records = (load_challenge2017(name) for name in names("challenge-2017", validation))
     strips = [highpass(record.resample(FS).signal[0], FS, 0.5, 8) for record in records if record.rhythm == "noisy"]
     return [x / x.std() for x in strips if beat_share(x) < 0.1]
 
 
 class Noises:
-    """Draws noise of unit variance. Without ``harvest``, electrode motion stands in for the harvested kinds."""
+    """Draws noise of unit variance. Without ``extracted``, electrode motion stands in for the extracted kinds."""
 
-    def __init__(self, rng: np.random.Generator, harvest: dict[str, list[Array]], validation: bool) -> None:
-        self.rng, self._harvest = rng, harvest | ({"unreadable": _unreadable(validation)} if harvest else {})
+    def __init__(self, rng: np.random.Generator, extracted: dict[str, list[Array]], validation: bool) -> None:
+        self.rng, self._extracted = rng, extracted | ({"unreadable": _unreadable(validation)} if extracted else {})
         self._recorded = {kind: load_noise(kind, split="train").signal for kind in ("bw", "ma", "em")}
 
     def __call__(self, n: int, kind: str | None = None) -> Array:
@@ -86,15 +88,24 @@ class Noises:
             x = x * np.clip(8 * (slow_noise(n, FS, rng, log_uniform(rng, 0.7, 8)) - rng.uniform(0, 1)), 0.02, 1)
         return unit_variance(x)
 
+    def motion(self, n: int, kind: str | None = None, alone: bool = False) -> Array:
+        """One of ``MOTION_KINDS``, often with muscle or electrode noise. ``alone`` says that no ECG lies beneath it."""
+        rng = self.rng
+        kind = kind or pick(rng, MOTION_KINDS)
+        x = motion.shaking(n, rng, narrow=not alone) if kind == "shaking" else getattr(motion, kind)(n, rng)
+        if kind != "crackle" and rng.random() < 0.5:
+            x = x + log_uniform(rng, 0.03, 0.5) * self.real(rng.choice(["em", "ma", "ma"]), n)
+        return unit_variance(x)
+
     def real(self, kind: str, n: int) -> Array:
-        """Recorded or harvested noise, varied so that it cannot be learned by heart."""
+        """Recorded or extracted noise, varied so that it cannot be learned by heart."""
         rng = self.rng
         stretch = round(float(np.exp(rng.normal(0, 0.17))), 2)
         count = int(n / stretch) + 2
-        if kind in self._harvest:
-            x = chained(self._harvest[kind], count, rng)
+        if kind in self._extracted:
+            x = chained(self._extracted[kind], count, rng)
             if rng.random() < 0.25:
-                x += rng.uniform(0.3, 1) * chained(self._harvest[kind], count, rng)
+                x += rng.uniform(0.3, 1) * chained(self._extracted[kind], count, rng)
         else:
             channels = self._recorded.get(kind, self._recorded["em"])
             start = rng.integers(channels.shape[1] - count)

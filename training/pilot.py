@@ -1,4 +1,4 @@
-"""Train the default denoiser's first network, after the harvest: ``python -m training.pilot``."""
+"""Train the default denoiser's first network, after the extraction: ``python -m training.pilot``."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from skecg._models.denoiser import LEAST_HUM, PILOT_CHOICES, PILOT_INPUTS, NoisyLead, pilot_estimate
+from skecg._models.denoiser import LEAST_POWERLINE_SHARE, PILOT_CHOICES, PILOT_INPUTS, NoisyLead, pilot_estimate
 from skecg.dsp._iir import highpass
-from skecg.dsp._mains import without_hum
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._types import Array
 from training.devices import Device, digitised, random_device
 from training.loop import Example, train
@@ -18,7 +18,7 @@ from training.sources import FS
 from training.unet import UNet
 
 
-class Diet(NamedTuple):
+class TrainingMix(NamedTuple):
     """What a stage of training is fed. Strips of twelve leads are a third as long as the others."""
 
     databases: dict[str, float]
@@ -30,7 +30,7 @@ class Diet(NamedTuple):
     pause_weight: float = 1.0
 
 
-BROAD = Diet(
+BROAD = TrainingMix(
     {
         "mitdb": 0.3,
         "svdb": 0.1,
@@ -45,46 +45,50 @@ BROAD = Diet(
 )
 
 
-def _strip(material: Material, diet: Diet, database: str, seconds: float) -> Strip:
+def _strip(material: Material, mix: TrainingMix, database: str, seconds: float) -> Strip:
     rng = material.rng
-    ectopic = diet.ectopic and database in ("mitdb", "svdb") and rng.random() < diet.ectopic
+    ectopic = mix.ectopic and database in ("mitdb", "svdb") and rng.random() < mix.ectopic
     while True:
         strip = material.quiet_strip(database, seconds, round(np.exp(rng.normal(0, 0.13)), 2))
         if not ectopic or "V" in strip.marks.symbols:
-            return material.varied(strip, diet.eventful)
+            return material.varied(strip, mix.eventful)
 
 
-def _weights(strip: Strip, diet: Diet) -> Array:
+def _weights(strip: Strip, mix: TrainingMix) -> Array:
     marks, weight = strip.marks, np.ones(len(strip.x))
     if strip.whole:
         gaps = np.column_stack([marks.beats[:-1], marks.beats[1:]])
         long = np.diff(marks.beats) > 1.7 * np.median(np.diff(marks.beats))
-        weight[strip.inside(gaps[long] + [0.45, -0.25])] = diet.pause_weight
+        weight[strip.inside(gaps[long] + [0.45, -0.25])] = mix.pause_weight
     ventricular = marks.beats[np.isin(marks.symbols, ["V", "F", "E"])]
-    weight[strip.inside(ventricular[:, None] + [-0.15, 0.4])] = diet.ventricular_weight
+    weight[strip.inside(ventricular[:, None] + [-0.15, 0.4])] = mix.ventricular_weight
     weight[strip.inside(marks.noisy)] = 0.1  # the recording's own noise is not to be asked for
     return weight
 
 
-def noisy_and_clean(material: Material, seconds: float, diet: Diet = BROAD) -> tuple[Array, Array, Array]:
+def noisy_and_clean(material: Material, seconds: float, mix: TrainingMix = BROAD) -> tuple[Array, Array, Array]:
     """A noisy strip; its ECG as the same device would show it, without what lies below 0.5 Hz; and sample weights."""
-    rng, database = material.rng, material.database(diet.databases)
-    strip = _strip(material, diet, database, seconds + 6)
+    rng, database = material.rng, material.database(mix.databases)
+    strip = _strip(material, mix, database, seconds + 6)
     x = strip.x - strip.x.mean()
-    device = Device() if diet.unfiltered and rng.random() < diet.unfiltered else random_device(rng)
+    device = Device() if mix.unfiltered and rng.random() < mix.unfiltered else random_device(rng)
     if database in ("ludb", "simulated") and rng.random() < 0.7:  # these are cleaner than any ambulatory recording
         x += x.std() * 10 ** rng.uniform(-2, -1.3) * material.noise.real("ma", len(x))
     # Users' recordings keep their own wander, and test signals do not.
     ecg = device(x if rng.random() < 0.3 else highpass(x, FS, 0.5, 8))
     size, noise, chance = highpass(ecg, FS, 0.5, 8).std(), 0.0, rng.random()
     if chance > 0.09:
-        noise = device(material.noise(len(x), pick(rng, diet.noises)))
+        noise = device(material.noise(len(x), pick(rng, mix.noises)))
         noise *= size / noise.std() * 10 ** (-rng.triangular(-7, 4, 23) / 20)
     if chance > 0.985:
         ecg = 0 * ecg
     noisy, ecg = digitised(rng, ecg + noise, ecg) if ecg.any() else (noise, ecg)
     kept = slice(3 * FS, -3 * FS) if len(x) > 20 * FS and rng.random() < 0.7 else slice(None)
-    return without_hum(noisy[kept], FS, LEAST_HUM), highpass(ecg, FS, 0.5, 8)[kept], _weights(strip, diet)[kept]
+    return (
+        without_powerline(noisy[kept], FS, LEAST_POWERLINE_SHARE),
+        highpass(ecg, FS, 0.5, 8)[kept],
+        _weights(strip, mix)[kept],
+    )
 
 
 def draw(material: Material) -> Example:

@@ -5,7 +5,7 @@ from sklearn.metrics import log_loss
 from sklearn.neural_network import MLPClassifier
 
 from skecg._core.atomic import staged
-from skecg._models.detector import DETECTOR_FS, chance_in
+from skecg._models.detector import DETECTOR_FS, probability_in
 from skecg._models.network import WEIGHTS_FOLDER
 from skecg._models.referee import doubtful_beats
 from skecg.dsp._beats import beat_windows
@@ -21,7 +21,7 @@ def examples(material: Material, n_strips: int) -> tuple[Array, Array, Array]:
     parts = []
     for _ in range(n_strips):
         inputs, targets = draw(material, harsh=material.rng.random() < 0.7, uneven=True)
-        chance = chance_in(inputs)
+        chance = probability_in(inputs)
         peaks, doubtful, rows = doubtful_beats(inputs, chance)
         if len(doubtful):
             near, known = (beat_windows(column, peaks[doubtful], _NEAR, _NEAR + 1) for column in targets.T)

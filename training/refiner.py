@@ -6,16 +6,16 @@ import numpy as np
 from torch import Tensor
 
 from skecg._models.denoiser import REFINER_CHOICES, REFINER_INPUTS, NoisyLead, refined_estimate
-from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
+from skecg._models.detector import DETECTOR_FS, beat_probability, likely_beats
 from skecg.dsp._marks import beat_marks
 from training.loop import Example, Stage, train
 from training.material import Material
-from training.pilot import BROAD, Diet, decibel_loss, noisy_and_clean
+from training.pilot import BROAD, TrainingMix, decibel_loss, noisy_and_clean
 from training.sources import FS, scout
 from training.unet import UNet
 
 # The second stage dwells on what the first leaves weakest: electrode motion, ventricular beats and pauses.
-DEMANDING = Diet(
+DEMANDING = TrainingMix(
     BROAD.databases | {"mitdb": 0.4, "ludb": 0.04, "simulated": 0.02},
     {
         "em": 0.22,
@@ -37,11 +37,11 @@ DEMANDING = Diet(
 )
 
 
-def draw(material: Material, diet: Diet = BROAD, by_detector: float = 0.0) -> Example:
+def draw(material: Material, mix: TrainingMix = BROAD, by_detector: float = 0.0) -> Example:
     """Other beats come from the scout, so that the network learns to live with more mistakes than the detector's."""
-    noisy, clean, weight = noisy_and_clean(material, material.rng.choice([26, 30, 43]), diet)
+    noisy, clean, weight = noisy_and_clean(material, material.rng.choice([26, 30, 43]), mix)
     network = None if by_detector and material.rng.random() < by_detector else scout()
-    rough = (likely_beats(beat_chance(noisy, FS, network)) * (FS / DETECTOR_FS)).astype(np.int64)
+    rough = (likely_beats(beat_probability(noisy, FS, network)) * (FS / DETECTOR_FS)).astype(np.int64)
     lead = NoisyLead(noisy)
     inputs = lead.refiner_inputs(np.unique(beat_marks(noisy, rough, FS)))
     return inputs, np.column_stack([clean / lead.scale, weight])
@@ -56,5 +56,5 @@ def build() -> UNet:
 
 
 if __name__ == "__main__":
-    stages = [Stage(draw, 38_000), Stage(partial(draw, diet=DEMANDING, by_detector=0.6), 44_000, pace=0.4)]
+    stages = [Stage(draw, 38_000), Stage(partial(draw, mix=DEMANDING, by_detector=0.6), 44_000, pace=0.4)]
     train("refiner", build, stages, loss, length=3072, batch=8, reuse=2)

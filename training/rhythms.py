@@ -5,6 +5,7 @@ blocked beats and fibrillation, with labels that are known by construction: plan
 Term AF Database.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,14 +14,17 @@ import numpy as np
 from skecg.datasets import list_records, load_ltafdb
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
-from skecg.dsp._running import runs, span_mask
+from skecg.dsp._spans import runs, span_mask
 from skecg.dsp._types import Array
 from training.alterations import atrial_waves
 from training.devices import log_uniform
 from training.material import Material, Strip
 from training.sources import FS, RHYTHMS, Marks
 
-_BEFORE, _JOIN, _AFTER = int(0.33 * FS), int(0.27 * FS), int(0.5 * FS)
+_BEFORE = int(0.33 * FS)  # samples of a donor beat before its peak
+_JOIN = int(0.27 * FS)  # samples into the donor at which its P wave ends and its QRS complex starts
+_AFTER = int(0.5 * FS)
+_DONORS = {"mitdb": 0.25, "svdb": 0.2, "challenge-2017": 0.3, "ecg-arrhythmia": 0.25}
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Beat:
     rr: float
     label: str
     atrium: str
+
+
+Planner = Callable[[int, np.random.Generator], list[Beat]]
 
 
 def _episode(kind: str, rr: float, coupling: float, rng: np.random.Generator) -> list[Beat]:
@@ -100,6 +107,30 @@ def _plan(count: int, ventricular: float, rng: np.random.Generator) -> list[Beat
     return plan[:count]
 
 
+def exercise_plan(count: int, rng: np.random.Generator) -> list[Beat]:
+    """Sinus rhythm at up to 195 bpm, nearly even, whose rate rises or falls smoothly; a few beats may be ectopic."""
+    start, end = (60 / rng.triangular(85, 165, 195) for _ in range(2))
+    ramp = np.clip((np.arange(count) - rng.uniform(0, count)) / log_uniform(rng, 25, 400) + 0.5, 0, 1)
+    rr = (start + (end - start) * ramp) * np.exp(rng.normal(0, log_uniform(rng, 0.002, 0.012), count))
+    plan = [Beat(interval, "N", "sinus") for interval in rr]
+    for i in np.flatnonzero(rng.random(count - 1) < rng.choice([0, 0, 0, 0.04])):
+        if plan[i - 1].label == "N":
+            early, label = max(0.27, rr[i] * rng.uniform(0.65, 0.85)), rng.choice(["V", "V", "S"])
+            plan[i] = Beat(early, label, "none" if label == "V" else "ectopic")
+            plan[i + 1] = Beat(rr[i + 1] + (rr[i] - early) * (1 if label == "V" else 0.4), "N", "sinus")
+    return plan
+
+
+def tachycardia_plan(count: int, rng: np.random.Generator) -> list[Beat]:
+    """Sinus rhythm with runs of monomorphic ventricular tachycardia at 115 to 225 bpm; one may fill the strip."""
+    rr, cycle, plan = log_uniform(rng, 0.55, 1.1), 60 / rng.uniform(115, 225), []
+    while len(plan) < 2 * count:
+        plan += _episode("sinus", rr, 1, rng)[: rng.integers(2, 40)]
+        cycles = cycle * np.exp(rng.normal(0, log_uniform(rng, 0.004, 0.03), int(log_uniform(rng, 4, 4 * count))))
+        plan += [Beat(interval, "V", "none") for interval in cycles] + [Beat(rr * rng.uniform(1, 1.6), "N", "sinus")]
+    return plan[rng.integers(count) :][:count]
+
+
 @cache
 def _days() -> list[tuple[Array, Array, Array]]:
     """Intervals, classes and fibrillation of each record's beats."""
@@ -145,13 +176,14 @@ def _ventricular_donors(material: Material) -> Array:
     while True:
         strip = material.quiet_strip(material.rng.choice(["mitdb", "svdb"]), 40)
         beats = np.round(strip.marks.beats * FS).astype(int)
-        if len(beats) and len(
-            donors := _donors(highpass(strip.x, FS, 0.5), beats, strip.marks.symbols == "V", 0.3, 0.66)
-        ):
-            return donors / np.ptp(donors, axis=1).mean()
+        is_ventricular = strip.marks.symbols == "V"
+        if is_ventricular.any():
+            donors = _donors(highpass(strip.x, FS, 0.5), beats, is_ventricular, 0.3, 0.66)
+            if len(donors) and (height := np.ptp(donors, axis=1).mean()):
+                return donors / height
 
 
-def spliced(strip: Strip, count: int, material: Material) -> Strip | None:
+def spliced(strip: Strip, count: int, material: Material, planner: Planner | None = None) -> Strip | None:
     """A new rhythm of ``count`` beats; None if the strip has too few roomy beats in sinus rhythm."""
     rng, x, marks = material.rng, highpass(strip.x, FS, 0.5), strip.marks
     beats = np.round(marks.beats * FS).astype(int)
@@ -180,7 +212,13 @@ def spliced(strip: Strip, count: int, material: Material) -> Strip | None:
     ectopic_p = np.roll(
         rng.choice([-1, -0.5, 0.3, 0.7, 1, 1.3]) * usual_p + rng.normal(0, 0.5) * bend, rng.integers(-6, 12)
     )
-    plan = _real_plan(count, rng) if rng.random() < 0.35 else _plan(count, rng.choice([0, 0.02, 0.12]), rng)
+    if planner:
+        plan = planner(count, rng)
+    else:
+        plan = _real_plan(count, rng) if rng.random() < 0.35 else _plan(count, rng.choice([0, 0.02, 0.12]), rng)
+    if planner is tachycardia_plan:  # one focus, whose beats differ little
+        wide = wide[rng.integers(len(wide))] + rng.uniform(0, 0.3) * (wide - wide.mean(axis=0))
+    fastest_t_wave = rng.uniform(1.4, 2) if planner else 1.4
     times = (FS * (1 + np.cumsum([beat.rr for beat in plan]))).astype(int)
     y, quivering = np.zeros(times[-1] + FS), np.zeros(times[-1] + FS)
     first = rng.integers(len(normal))
@@ -193,7 +231,7 @@ def spliced(strip: Strip, count: int, material: Material) -> Strip | None:
             piece = wide[rng.integers(len(wide))] if beat.label == "V" else complexes[k]
             # The T wave comes sooner after a short interval, and an early beat is conducted a little differently.
             grid, knee = np.arange(len(piece)), len(piece) - _AFTER + 0.08 * FS
-            speed = np.clip((0.75 / beat.rr) ** 0.3, 1, 1.4)
+            speed = np.clip((0.75 / beat.rr) ** (0.7 if planner else 0.3), 1, fastest_t_wave)
             warped = np.interp(np.where(grid > knee, knee + (grid - knee) * speed, grid), grid, piece)
             y[at + _AFTER - len(piece) : at + _AFTER] += warped * (1 + rng.normal(0, 0.06) * (beat.label == "S"))
     y += quivering * size * atrial_waves(len(y), rng)
@@ -203,3 +241,12 @@ def spliced(strip: Strip, count: int, material: Material) -> Strip | None:
     marks = Marks(times[symbols != ""] / FS, symbols[symbols != ""], rhythms=np.array(rhythms))
     start = rng.uniform(1, 1.9)  # so that a strip may start and end anywhere in a beat
     return Strip(y[int(start * FS) : -int(rng.uniform(0.45, 1.2) * FS)], marks.moved(lambda times: times - start))
+
+
+def drawn_and_spliced(material: Material, count: int, planner: Planner | None = None) -> Strip:
+    """As ``spliced``, from any patient whose beats will do."""
+    while True:
+        if strip := spliced(
+            material.strip(material.database(_DONORS), 60 if count > 70 else 25), count, material, planner
+        ):
+            return strip

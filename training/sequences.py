@@ -12,10 +12,12 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from skecg import find_beats
+from skecg._core.annotations import Annotations
 from skecg._core.atomic import staged
 from skecg._core.record import CLASS_OF_SYMBOL
-from skecg._measuring.beats import Beats
-from skecg._measuring.model_inputs import model_inputs
+from skecg._engine.context import Cache, RecordContext
+from skecg._engine.detection.r_peaks import Detection
+from skecg._engine.features.classifier_inputs import classifier_inputs
 from skecg._models.classifier import KINDS
 from skecg.dsp._iir import highpass
 from skecg.dsp._types import Array
@@ -40,7 +42,7 @@ _BY_RHYTHM = {
     "beating": ("N", "S", "V", "F"),
     "tachycardia": ("V",),
     "paced": ("paced", "V", "F"),
-    "chaos": ("V", "artefact"),
+    "vf": ("V", "artefact"),
 }
 
 
@@ -70,7 +72,7 @@ def _targets(marks: Marks, times: Array, spiked: Array, buried: Array) -> Array:
     states = [
         np.where(atrial, 2, np.isin(rhythm, ["plain", "sinus", "organised"])),
         np.where(rhythm == "flutter", 2, atrial),
-        np.where(sure & ~within(marks.unmarked, 1.5) & (rhythm != "chaos"), 1 + (steps > 1), 0),
+        np.where(sure & ~within(marks.unmarked, 1.5) & (rhythm != "vf"), 1 + (steps > 1), 0),
     ]
     return np.column_stack([allowed, *states]).astype(np.float16)
 
@@ -79,7 +81,7 @@ def _example(x: Array, fs: float, strip: Strip, detected: bool, buried: Array | 
     marked = np.unique(np.round(strip.marks.beats * fs).astype(np.int64))
     peaks = find_beats(x, fs) if detected else marked[(marked >= 0) & (marked < len(x))]
     if len(peaks) > 2:
-        inputs = model_inputs(Beats(x[None], fs, 0, peaks))
+        inputs = classifier_inputs(RecordContext(x[None], Detection(fs), Cache(Annotations(peaks))))
         table = np.rec.fromarrays(list(inputs.values()), [(name, np.float16) for name in inputs])
         yield table, _targets(strip.marks, peaks / fs, strip.spiked, np.empty((0, 2)) if buried is None else buried)
 

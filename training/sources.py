@@ -12,16 +12,17 @@ from skecg._core.record import DiagnosedRecord, Record
 from skecg._models.network import Network
 from skecg.datasets import AnnotatedRecord
 from skecg.datasets._fetch import locate
-from skecg.dsp._running import running_quantile, runs
+from skecg.dsp._running import running_quantile
+from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
 
 FS = 360
 CHECKPOINTS = Path(__file__).parent / "checkpoints"
-HARVEST = CHECKPOINTS / "harvest.pkl"
+EXTRACTED = CHECKPOINTS / "extracted.pkl"
 WAVE_CODES = {"p": 1, "qrs": 2, "t": 3}
 # "sinus" has a P wave before each normal beat; "organised" is only known not to fibrillate or flutter; of
-# "beating" the atria are unknown; "chaos" is ventricular fibrillation or flutter. "plain" is sinus without ectopy.
-RHYTHMS = ("plain", "sinus", "organised", "fibrillation", "flutter", "beating", "tachycardia", "paced", "chaos")
+# "beating" the atria are unknown; "vf" is ventricular fibrillation or flutter. "plain" is sinus without ectopy.
+RHYTHMS = ("plain", "sinus", "organised", "fibrillation", "flutter", "beating", "tachycardia", "paced", "vf")
 _RHYTHM_OF = {
     **dict.fromkeys(("normal", "sinus_rhythm", "sinus_bradycardia", "sinus_tachycardia"), "plain"),
     **dict.fromkeys(("N", "B", "T", "PREX"), "sinus"),
@@ -31,7 +32,7 @@ _RHYTHM_OF = {
     **dict.fromkeys(("BI", "ASYS"), "beating"),
     "VT": "tachycardia",
     **dict.fromkeys(("P", "PM"), "paced"),
-    **dict.fromkeys(("VF", "VFIB", "VFL"), "chaos"),
+    **dict.fromkeys(("VF", "VFIB", "VFL"), "vf"),
 }
 # The usual change from one interval to the next, as a share, that sinus rhythm seldom passes.
 _UNEVEN = 0.06

@@ -11,7 +11,8 @@ from sklearn.metrics import f1_score
 from sklearn.model_selection import GroupKFold
 from sklearn.neural_network import MLPClassifier
 
-from skecg._measuring.beats import Beats
+from skecg._engine.context import RecordContext
+from skecg._engine.detection.r_peaks import Detection
 from skecg._models.network import WEIGHTS_FOLDER
 from skecg._models.rhythm import RHYTHMS, TREE_DEPTH, run_model, standardised, tree_logits
 from skecg.datasets import load_rhythm_set
@@ -42,7 +43,7 @@ def examples() -> pd.DataFrame:
     for record in load_rhythm_set("challenge-2017")[0]:
         for kind, x, label in _versions(record.resample(FS).signal[0], record.rhythm, material):
             facts = dict(zip(_FACTS, [record.name, kind, label, record.name in aside]))
-            rows.append(strip_features(Beats(x[None], FS)) | facts)
+            rows.append(strip_features(RecordContext(x[None], Detection(FS))) | facts)
     return pd.DataFrame(rows)
 
 
@@ -91,8 +92,8 @@ def cross_validate(table: pd.DataFrame, **options: float) -> None:
     """The beat models have seen all but the strips that are set aside, so only their figure is free of that."""
     said = pd.Series("", table.index, dtype=object)
     for kept, held in GroupKFold(4).split(table, groups=table.record):
-        chances = run_model(table.iloc[held].drop(columns=_FACTS).to_numpy(), fit(table.iloc[kept], **options))
-        said.iloc[held] = np.array(RHYTHMS)[chances.argmax(axis=1)]
+        probabilities = run_model(table.iloc[held].drop(columns=_FACTS).to_numpy(), fit(table.iloc[kept], **options))
+        said.iloc[held] = np.array(RHYTHMS)[probabilities.argmax(axis=1)]
     for key, part in table[table.kind != "buried"].groupby(["kind", "set_aside"]):
         scores = 100 * f1_score(part.label, said[part.index], labels=list(_PREVALENCE), average=None)
         print(key, f"score {scores[:3].mean():.1f}", scores.round(1))

@@ -1,4 +1,4 @@
-"""Mark the beats of the databases that have none, and part real noise from its ECG: ``python -m training.harvest``.
+"""Mark the beats of the databases that have none, and part real noise from its ECG: ``python -m training.extraction``.
 
 The new marks are model-labelled, by ``training.scout``, and left out wherever it is unsure.
 """
@@ -10,16 +10,17 @@ import numpy as np
 
 from skecg._core.atomic import staged
 from skecg._core.record import CLASS_OF_SYMBOL, Record
-from skecg._models.detector import DETECTOR_FS, beat_chance, likely_beats
+from skecg._models.detector import DETECTOR_FS, beat_probability, likely_beats
 from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._iir import highpass
-from skecg.dsp._mains import without_hum
+from skecg.dsp._powerline import without_powerline
 from skecg.dsp._resample import resample
-from skecg.dsp._running import running_mean, running_quantile, runs, span_mask
+from skecg.dsp._running import running_mean, running_quantile
+from skecg.dsp._spans import runs, span_mask
 from skecg.dsp._types import Array
 from training.sources import (
+    EXTRACTED,
     FS,
-    HARVEST,
     LOADERS,
     WITH_BEATS,
     Marks,
@@ -31,10 +32,13 @@ from training.sources import (
     scout,
 )
 
-_BEFORE, _AFTER, _QRS, _SLACK = (round(seconds * FS) for seconds in (0.3, 0.6, 0.07, 0.05))
+_BEFORE = round(0.3 * FS)  # samples of the median beat before its peak
+_AFTER = round(0.6 * FS)
+_QRS = round(0.07 * FS)  # samples on either side of a peak that are aligned
+_SLACK = round(0.05 * FS)  # samples by which a beat may be moved for that
 _WINDOW = 30 * FS
-# Against the ECG's power: above the first a stretch is no truth for a denoiser, and above the second it is noise.
-_SPOILED, _HARVESTED = 0.07, 0.22
+_SPOILED = 0.07  # noise over the ECG's power, above which a stretch is no truth for a denoiser
+_EXTRACTED = 0.22  # and above which its noise is extracted
 _SHORTEST_NOISE = 3 * FS
 # This recorder's noise is never trained on, so that validation shows what a new device would get.
 _UNSEEN_NOISE = "mitdb"
@@ -51,8 +55,8 @@ def _mask(spans: Array, length: int) -> Array:
 def _model_labelled(record: Record) -> Source:
     """Beats on which all leads and both polarities agree."""
     signal = np.nan_to_num(record.signal)
-    leads = [without_hum(x, record.fs) for x in signal if np.ptp(x)]
-    chance = np.mean([beat_chance(sign * x, record.fs, scout()) for x in leads for sign in (1, -1)], axis=0)
+    leads = [without_powerline(x, record.fs) for x in signal if np.ptp(x)]
+    chance = np.mean([beat_probability(sign * x, record.fs, scout()) for x in leads for sign in (1, -1)], axis=0)
     found = likely_beats(chance, 0.15)
     times, sure = found / DETECTOR_FS, chance[found] > 0.75
     beats = times[chance[found] > 0.4]
@@ -137,7 +141,7 @@ def _sifted(source: Source, may_be_ectopic: bool, spoiled_above: float) -> tuple
         power = np.abs(running_mean((known & ~in_qrs) * rest**2, FS // 2))
         all_marks.append(replace(marks, noisy=_spans(power > spoiled_above)))
         # Quiet moments stay inside a noisy stretch, since real noise comes and goes.
-        loud = running_mean(power > _HARVESTED, FS) > 0.3
+        loud = running_mean(power > _EXTRACTED, FS) > 0.3
         for start, stop in runs(loud & known & ~_mask(marks.fibrillation, len(x))):
             if stop - start >= _SHORTEST_NOISE and not _follows_beats(rest[start:stop], in_qrs[start:stop]):
                 pieces.append((rest[start:stop] / rest[start:stop].std()).astype(np.float32))
@@ -152,7 +156,7 @@ def _with_rare_beats(source: Source) -> Source:
     return replace(source, rare=np.vstack([marks.beats[series], marks.unmarked]))
 
 
-def harvest(validation: bool) -> tuple[dict[str, list[Source]], dict[str, list[Array]]]:
+def extract(validation: bool) -> tuple[dict[str, list[Source]], dict[str, list[Array]]]:
     """Sources by database, and noise by database."""
     sources, noises = annotated_sources(validation), {database: [] for database in LOADERS}
     for database in ("mitdb", "svdb", "stdb"):
@@ -177,12 +181,12 @@ def harvest(validation: bool) -> tuple[dict[str, list[Source]], dict[str, list[A
 
 
 def main() -> None:
-    (sources, noises), (held_sources, held_noises) = (harvest(validation) for validation in (False, True))
+    (sources, noises), (held_sources, held_noises) = (extract(validation) for validation in (False, True))
     trained = {"hand-held": noises["challenge-2017"], "holter": noises["svdb"] + noises["stdb"]}
     held = {"hand-held": held_noises["challenge-2017"], "holter": noises[_UNSEEN_NOISE] + held_noises[_UNSEEN_NOISE]}
     for side, pieces in (("training", trained), ("validation", held)):
         print(side, {kind: f"{sum(map(len, own)) / FS / 60:.0f} min" for kind, own in pieces.items()})
-    with staged(HARVEST) as file:
+    with staged(EXTRACTED) as file:
         file.write_bytes(pickle.dumps([(sources, trained), (held_sources, held)]))
 
 
