@@ -12,7 +12,7 @@ from benchmarks.protocol import FS
 from skecg.classification import BeatClassifier, RhythmEpisodes
 from skecg.datasets import DS1, DS2, AnnotatedRecord, list_records, load_svdb
 from skecg.dsp._resample import resample
-from skecg.dsp._running import span_mask
+from skecg.dsp._spans import span_mask
 from skecg.metrics import beat_confusion, class_scores
 
 # Each rhythm's names in MIT-BIH.
@@ -66,7 +66,7 @@ def rhythms(records: list[AnnotatedRecord], with_rates: bool = True) -> pd.DataF
     columns = {
         "minutes": true,
         "sensitivity, %": 100 * both / true,
-        "predictivity, %": 100 * both / np.where(said, said, np.nan),
+        "PPV, %": 100 * both / np.where(said, said, np.nan),
     }
     return pd.DataFrame(columns | {"F1, %": 200 * both / (true + said)}, [name.replace("_", " ") for name in totals])
 
@@ -83,7 +83,7 @@ def spread(records: list[AnnotatedRecord], said: list[Any]) -> pd.DataFrame:
 
 def classes(name: str, records: list[AnnotatedRecord], said: list[Any]) -> pd.DataFrame:
     confusion = beat_confusion(records, said, fs=records[0].fs)
-    scores = class_scores(confusion).set_axis(["beats", "found, %", "right when said, %", "F1, %"], axis=1)
+    scores = class_scores(confusion).set_axis(["beats", "sensitivity, %", "PPV, %", "F1, %"], axis=1)
     scores.iloc[:, 1:] *= 100
     false = confusion.drop(index="Q").sum()[scores.index] - np.diag(confusion)[:4]
     scores.insert(2, "false, of 1,000 beats", 1000 * false / scores.beats.sum())
@@ -98,7 +98,7 @@ def main() -> None:
         "DS2, detected": (records, labelled(records, detect=True)),
         "SVDB": (svdb, in_svdb),
     }
-    publish("classification", "classes", pd.concat(classes(name, *suite) for name, suite in suites.items()))
+    publish("classes", pd.concat(classes(name, *suite) for name, suite in suites.items()))
     training = [protocol.record(name) for name in DS1]
     own = BeatClassifier(fs=FS).fit([r.signal[0] for r in training], training)
     others = {
@@ -107,9 +107,9 @@ def main() -> None:
         "By `bxb`'s conventions": f1(records, annotated, convention="bxb"),
         "`BeatClassifier` fitted on DS1": f1(records, own.predict([r.signal[0] for r in records], records)),
     }
-    publish("classification", "others", pd.DataFrame(others).T)
-    publish("classification", "spread", spread(records + svdb, annotated + in_svdb))
-    publish("classification", "rhythms", rhythms(records))
+    publish("others", pd.DataFrame(others).T)
+    publish("spread", spread(records + svdb, annotated + in_svdb))
+    publish("rhythms", rhythms(records))
 
 
 if __name__ == "__main__":

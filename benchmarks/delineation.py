@@ -14,6 +14,7 @@ from skecg.metrics import match_beats
 
 FS = 500
 POINTS = {"p_on": "P_Onsets", "p_off": "P_Offsets", "qrs_on": "R_Onsets", "qrs_off": "R_Offsets", "t_off": "T_Offsets"}
+_TITLES = {"p_on": "P onset", "p_off": "P end", "qrs_on": "QRS onset", "qrs_off": "QRS end", "t_off": "T end"}
 
 
 def score(delineate: Callable[..., Any], names: tuple[str, ...] = LUDB_TEST, lead: str = "ii") -> pd.DataFrame:
@@ -51,12 +52,9 @@ def main() -> None:
     methods = {"skecg.delineate": skecg.delineate} | {
         f"NeuroKit2 {m}": partial(neurokit, m) for m in ("dwt", "prominence")
     }
-    cell = "{0[1]:+.1f} ± {0[2]:.1f} ({0[0]:.1f})".format
-    publish(
-        "beats",
-        "delineation",
-        pd.DataFrame({n: dict(zip(POINTS, map(cell, score(m).to_numpy()))) for n, m in methods.items()}).T,
-    )
+    scores = {name: score(method) for name, method in methods.items()}
+    rows = {f"{_TITLES[point]}: {name}": table.loc[point] for point in POINTS for name, table in scores.items()}
+    publish("delineation", pd.DataFrame(rows).T)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""All denoisers on DS2, as they come and tuned on DS1, beside the peers: ``python -m benchmarks.denoising [NAME ...]``.
+"""All denoisers on DS2, untuned and tuned on DS1, beside the peers: ``python -m benchmarks.denoising [NAME ...]``.
 
 With names, only those rows are measured anew.
 """
@@ -14,7 +14,7 @@ from scipy import signal
 from sklearn.base import clone
 
 import skecg
-from benchmarks.pages import DOCS, publish, published
+from benchmarks.pages import DOCS, in_words, publish, published
 from benchmarks.protocol import (
     ALL_KINDS,
     FS,
@@ -68,13 +68,13 @@ def functions_table() -> pd.DataFrame:
             outputs[kind] = np.array([denoise(x) for x in noisy])
             row[kind] = snr_gain(np.tile(clean, (len(LEVELS), 1)), outputs[kind], noisy)
         row = dict(with_mean(pd.DataFrame([row])).iloc[0])
-        row["V beats"] = ventricular_snr(clean, outputs["mix"][len(clean) : 2 * len(clean)], ventricular)
+        row["PVCs"] = ventricular_snr(clean, outputs["mix"][len(clean) : 2 * len(clean)], ventricular)
         rows[name] = row | {"untouched": snr(clean, np.array([denoise(x) for x in clean]))}
     return pd.DataFrame(rows).T
 
 
 def gains(estimator: Any, kind: str, train: np.ndarray, test: np.ndarray) -> tuple[float, float]:
-    """As it comes, and tuned. The training strips take the three noise levels in turn."""
+    """Untuned, and tuned. The training strips take the three noise levels in turn."""
     X = with_noise(train, kind, "train").reshape(len(LEVELS), *train.shape)[
         np.arange(len(train)) % len(LEVELS), range(len(train))
     ]
@@ -96,9 +96,9 @@ def draw_comparison(plain: pd.DataFrame, tuned: pd.DataFrame, others: pd.DataFra
     for kind, ax in zip(ALL_KINDS, figure.subplots(1, len(ALL_KINDS), sharey=True)):
         ax.barh(others.index, others[kind], color="#999999", label="peers")
         ax.barh(order, tuned.loc[order, kind], color="#9ccbe8", label="tuned on DS1")
-        ax.barh(order, plain.loc[order, kind], color="#0072b2", height=0.4, label="as it comes")
+        ax.barh(order, plain.loc[order, kind], color="#0072b2", height=0.4, label="untuned")
         ax.axvline(0, color="#333333", linewidth=0.6)
-        ax.set(title=kind, xlabel="SNR gain (dB)", ymargin=0.01)
+        ax.set(title=in_words(kind), xlabel="SNR gain (dB)", ymargin=0.01)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.savefig(DOCS / "images" / "denoisers.png", dpi=90)
 
@@ -125,22 +125,21 @@ def draw_example() -> None:
 
 def main() -> None:
     functions = functions_table()
-    publish("choosing", "default", functions)
+    publish("default", functions)
     draw_example()
     names = {name: estimators()[name] for name in sys.argv[1:] or estimators()}
     train, test = training_strips(), held_out_strips()[0]
     results = Parallel(n_jobs=-1, verbose=1)(
         delayed(gains)(e, kind, train, test) for e in names.values() for kind in ALL_KINDS
     )
-    plain, tuned = (
-        with_mean(pd.DataFrame(part.reshape(len(names), -1), list(names), list(ALL_KINDS))).map("{:z.1f}".format)
-        for part in np.array(results).T
-    )
-    earlier = published("choosing", "estimators") if sys.argv[1:] else {}
-    cells = pd.DataFrame(earlier | (plain + "/" + tuned).to_dict("index")).T
-    plain, tuned = (cells.map(lambda cell, side=side: float(cell.split("/")[side])) for side in (0, 1))
-    publish("choosing", "estimators", cells.loc[tuned["mean"].sort_values(ascending=False, kind="stable").index])
-    draw_comparison(plain, tuned, functions.iloc[1:])
+    tables = {}
+    for title, part in zip(("untuned", "tuned"), np.array(results).T):
+        table = with_mean(pd.DataFrame(part.reshape(len(names), -1), list(names), list(ALL_KINDS)))
+        earlier = {name: list(map(float, row.values())) for name, row in published(title).items() if name not in names}
+        table = pd.concat([table, pd.DataFrame.from_dict(earlier, orient="index", columns=table.columns)])
+        tables[title] = table.astype(float).sort_values("mean", ascending=False, kind="stable")
+        publish(title, tables[title])
+    draw_comparison(tables["untuned"], tables["tuned"], functions.iloc[1:])
 
 
 if __name__ == "__main__":

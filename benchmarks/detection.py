@@ -69,7 +69,7 @@ def scores(name: str) -> dict[str, float]:
 
 def main() -> None:
     rows = Parallel(n_jobs=-1)(delayed(scores)(name) for name in DETECTORS[::-1])[::-1]
-    publish("beats", "detection", pd.DataFrame(rows, index=DETECTORS), 2)
+    publish("detection", pd.DataFrame(rows, index=DETECTORS), 2)
 
 
 if __name__ == "__main__":

@@ -109,7 +109,7 @@ def main() -> None:
         row["the same, lead by lead"] = np.nan if by_lead is None else gains(suite, by_lead).mean()
         row["best peer"] = max(gains(suite, np.apply_along_axis(peer, 2, noisy)).mean() for peer in peers().values())
         rows[name] = row
-    publish("choosing", "devices", pd.DataFrame(rows).T)
+    publish("devices", pd.DataFrame(rows).T)
     draw_real_strip()
 
 

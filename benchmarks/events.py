@@ -11,7 +11,7 @@ from benchmarks.pages import publish
 from benchmarks.protocol import FS, HAND_HELD, LENGTH
 from skecg.datasets import DS2, list_records, load_ecg_arrhythmia, load_vfdb
 from skecg.dsp._iir import highpass
-from skecg.dsp._running import runs, span_mask
+from skecg.dsp._spans import runs, span_mask
 from skecg.dsp._types import Array
 
 # A clean strip, and where in it the event lies.
@@ -113,19 +113,14 @@ def survival(event: str, level: float = 6) -> pd.DataFrame:
 
 
 def main() -> None:
-    rows = {}
-    for event in EVENTS:
-        table = survival(event)
-        cells = {
-            kind: f"{row.kept:.2f} ({row.least:.2f}); {row.before:.0f} to {row.after:.0f} dB"
-            for kind, row in table.iterrows()
-        }
-        rows[event] = (
-            {"cases": int(table.cases.iloc[0])}
-            | cells
-            | {"none": f"{table.kept['none']:.2f} ({table.least['none']:.2f})"}
-        )
-    publish("fidelity", "events", pd.DataFrame.from_dict(rows, orient="index"))
+    tables = {event: survival(event) for event in EVENTS}
+    kept = pd.DataFrame({event: table.kept for event, table in tables.items()}).T
+    kept.insert(0, "cases", [int(table.cases.iloc[0]) for table in tables.values()])
+    publish("events_kept", kept.rename(columns={"none": "no noise"}), 2)
+    least = pd.DataFrame({event: table.least for event, table in tables.items()}).T
+    publish("events_least", least.rename(columns={"none": "no noise"}), 2)
+    gains = pd.DataFrame({event: table.after - table.before for event, table in tables.items()}).T
+    publish("events_gain", gains.drop(columns="none"))
 
 
 if __name__ == "__main__":

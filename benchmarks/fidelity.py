@@ -34,7 +34,7 @@ def pauses() -> pd.DataFrame:
             tallest = [np.abs(highpass(y[s], FS, 2)).max() / np.abs(x).max() for y, s, x in zip(output, spans, clean)]
             rows[f"{kind} at {level} dB"] = {
                 "beats before": before,
-                "beats found": found,
+                "beats after": found,
                 "tallest, share of R": max(tallest),
             }
     return pd.DataFrame.from_dict(rows, orient="index")
@@ -51,7 +51,7 @@ def noise_alone() -> pd.DataFrame:
     for name, noise in noises.items():
         output = skecg.clean(noise, FS)
         before, after = (sum(map(len, skecg.find_beats(x, FS))) / 5 for x in (noise, output))
-        rows[name] = {"beats a minute before": before, "beats a minute after": after, "RMS kept": output.std()}
+        rows[name] = {"bpm before": before, "bpm after": after, "RMS kept": output.std()}
     return pd.DataFrame(rows).T
 
 
@@ -132,7 +132,7 @@ def main() -> None:
         (st_shift, 3),
         (other_rates, 2),
     ):
-        publish("fidelity", measure.__name__, measure(), digits)
+        publish(measure.__name__, measure(), digits)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import pandas as pd
 
 import skecg
 from benchmarks import protocol
-from benchmarks.pages import publish
+from benchmarks.pages import markdown, publish
 from benchmarks.protocol import FS
 
 FAMILIES = ("denoising", "detection", "delineation", "features", "classification")
@@ -98,5 +98,5 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         measure(sys.argv[1])
     else:
-        publish("speed", "start_up", start_up(), 2)
-        publish("speed", "growth", growth())
+        publish("start_up", start_up(), 2)
+        print(markdown(growth(), 1))

@@ -18,10 +18,13 @@ from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._types import Array
 from skecg.tuning import tune
 
-FS, TRIALS = 300, 12
+FS = 300
+TRIALS = 12
 SCORE = make_scorer(f1_score, labels=["normal", "atrial_fibrillation", "other"], average="macro")
 _SHARES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 1)
-_BEFORE, _AFTER, _STEP = 90, 135, 5
+_BEFORE = 90  # samples of the median beat before its peak
+_AFTER = 135
+_STEP = 5  # samples between the points that serve as features
 
 
 def _row(x: Array, peaks: Array) -> Array:
@@ -67,4 +70,4 @@ def scores(level: float | None) -> dict[str, float]:
 
 if __name__ == "__main__":
     rows = {"As recorded": scores(None), "With `em` and `ma` at 0 dB": scores(0)}
-    publish("classification", "hand_held", pd.DataFrame(rows).T)
+    publish("hand_held", pd.DataFrame(rows).T)

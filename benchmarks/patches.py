@@ -13,9 +13,10 @@ import pandas as pd
 import skecg
 from benchmarks import protocol
 from benchmarks.pages import publish, published
-from skecg._core.pieces import OnDemand, with_signal
+from skecg._core.on_demand import OnDemand, with_signal
 
-FS, DAYS = 250, (1, 10, 14)
+FS = 250
+DAYS = (1, 10, 14)
 COMMANDS = {"beats": [], "analyze": [], "clean": ["--format", "wfdb"]}
 
 
@@ -52,7 +53,7 @@ def main() -> None:
         for days, path in paths.items():
             write_patch(path, days)
         rows = {f"skecg {command}": row(command, paths) for command in sys.argv[1:] or COMMANDS}
-    publish("speed", "patches", pd.DataFrame(published("speed", "patches") | rows, dtype=object).T)
+    publish("patches", pd.DataFrame(published("patches") | rows, dtype=object).T)
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ PRASHAR_FUNCTIONS = ["hard", "soft", "firm", "trimmed", "garrote", "hyperbolic"]
 
 
 def _publish(name: str, rows: dict[str, list[Any]], columns: list[str], digits: int = 2) -> None:
-    publish("published", name, pd.DataFrame.from_dict(rows, orient="index", columns=columns), digits)
+    publish(name, pd.DataFrame.from_dict(rows, orient="index", columns=columns), digits)
 
 
 def _noisy(clean: np.ndarray, kind: Any, level: float, fs: float = FS, split: str = "test") -> np.ndarray:
@@ -61,12 +61,9 @@ def prashar_thresholds() -> None:
     claims += [(1.1926, 1, 58.23), (1.1926, 2, 68.75), (1.1926, 3, 80.72), (1.1926, 4, 92.75)]
     rows = {f"z = {z}, n = {n}": [claim, *both(mad_factor=z, sigma_halvings=n)] for z, n, claim in claims}
     _publish("prashar", rows, ["published, dB", "ours, same protocol", "true gain, dB"])
-    for n in (0, 1):
-        grid = {
-            rule: ["{:.1f} / {:.1f}".format(*both(rule=rule, shrinkage=f, sigma_halvings=n)) for f in PRASHAR_FUNCTIONS]
-            for rule in PRASHAR_RULES
-        }
-        _publish(f"prashar_grid_{n}", grid, PRASHAR_FUNCTIONS)
+    grid = {rule: [both(rule=rule, shrinkage=f, sigma_halvings=0) for f in PRASHAR_FUNCTIONS] for rule in PRASHAR_RULES}
+    _publish("prashar_scores", {rule: [score for score, _ in row] for rule, row in grid.items()}, PRASHAR_FUNCTIONS, 1)
+    _publish("prashar_gains", {rule: [gain for _, gain in row] for rule, row in grid.items()}, PRASHAR_FUNCTIONS, 1)
 
 
 def prashar_others() -> None:
@@ -85,26 +82,25 @@ def prashar_others() -> None:
     noisy = _noisy(own, noise, -5.53)
     seen = recipes.cascade(FS).fit(noisy, own).transform(noisy)
 
-    def ranked(values: pd.Series) -> str:
-        return f"{values.idxmax()}, {values.max():.1f} dB; bior3.9 {values['bior3.9']:.1f} dB"
-
     rows = {
         "Cascade's gain, dB": [
             7.75,
             metrics.snr_gain(own, seen, noisy),
             _trained_gain(recipes.cascade(FS), own, noise, -5.53),
         ],
-        "Best of his 17 wavelets": ["bior3.9, 26.5 dB", ranked(unchanged), ranked(gained)],
+        "Best of his 17 wavelets": ["bior3.9", unchanged.idxmax(), gained.idxmax()],
+        "The best wavelet, dB": [26.5, unchanged.max(), gained.max()],
+        "bior3.9, dB": [26.5, unchanged["bior3.9"], gained["bior3.9"]],
         "Correlation of SNR at n = 0 and n = 1": ["0.947", f"{np.corrcoef(pair)[0, 1]:.3f}", "–"],
     }
-    _publish("prashar_others", rows, ["published", "ours, same protocol", "truth never seen"])
+    _publish("prashar_others", rows, ["published", "ours, same protocol", "true gain"])
 
     rates = {}
     for name, claim in zip(map(str, range(100, 110)), (75, 67, 72, 71, 74, 84, 59, 73, 64, 83)):
         record = protocol.record(name)
         found = PanTompkinsDetector(fs=FS).predict(record.signal[0, : 10 * FS])
         rates[name] = [claim, *(float(60 * FS / np.diff(b[b < 10 * FS]).mean()) for b in (found, record.beats))]
-    publish("published", "prashar_rates", pd.DataFrame(rates, ["published", "ours", "annotated"]), 0)
+    publish("prashar_rates", pd.DataFrame(rates, ["published", "ours", "annotated"]), 0)
 
 
 def _watching(estimator: Any, x: np.ndarray, clean: np.ndarray) -> float:
@@ -122,16 +118,17 @@ def khiter() -> None:
     raw = np.array([protocol.record(name).signal[0, : 10 * FS] for name in names])
     clean = np.array([protocol.truth(name)[: 10 * FS] for name in names])
     series, banks, rows, own = recipes.sc_lnlms(FS), recipes.swt_nlms(FS), {}, names.index("205")
-    claims = {"ma": ("21.3 to 28.6", "27.4"), "bw": ("20.9 to 27.3", "15.9"), "em": ("22.3 to 28.0", "14.7")}
-    for kind, (first, second) in claims.items():
+    claims = {"ma": (21.3, 28.6, 27.4), "bw": (20.9, 27.3, 15.9), "em": (22.3, 28.0, 14.7)}
+    for kind, (worst, best, with_wavelets) in claims.items():
         noisy = _noisy(raw, kind, 10)
         watched = [_watching(series[0], x, c) for x, c in zip(noisy, raw)]
-        span = f"{min(watched):.1f} to {max(watched):.1f}"
-        rows[f"SC-LNLMS, {kind}"] = [first, span, _trained_gain(series, clean, kind, 10)]
+        rows[f"SC-LNLMS, {kind}, worst record"] = [worst, min(watched), np.nan]
+        rows[f"SC-LNLMS, {kind}, best record"] = [best, max(watched), np.nan]
+        rows[f"SC-LNLMS, {kind}, mean"] = [np.nan, np.mean(watched), _trained_gain(series, clean, kind, 10)]
         last = _watching(banks[1], clone(banks[0]).fit_transform(noisy[own]), raw[own])
-        rows[f"SWT and NLMS, {kind}, record 205"] = [second, f"{last:.1f}", _trained_gain(banks, clean[own], kind, 10)]
+        rows[f"SWT and NLMS, {kind}, record 205"] = [with_wavelets, last, _trained_gain(banks, clean[own], kind, 10)]
     repeated = metrics.snr(raw[:, 1:], raw[:, :-1], average=False)
-    rows["No filter: the last clean sample"] = ["–", f"{repeated.min():.1f} to {repeated.max():.1f}", np.nan]
+    rows["Repeating the last clean sample, mean"] = [np.nan, repeated.mean(), np.nan]
     _publish("khiter", rows, ["published, dB out", "ours, same protocol", "true gain, dB"], 1)
 
 
@@ -173,14 +170,12 @@ def krishna() -> None:
     prd = metrics.prd(level, wavelet.fit_transform(level), average=False)
     missed = 100 * (1 - metrics.beat_scores(records, WaveletDetector(fs=500).predict(raw), fs=500).sensitivity)
     rows = {
-        "PRD, %": [
-            "under 16.3",
-            f"median {np.median(prd):.1f}, largest {prd.max():.1f}",
-            _true_gain(wavelet, level, "white", 6, 500),
-        ],
-        "Beats missed, %": ["0.625", f"{missed:.2f}", np.nan],
+        "Median PRD, %": [np.nan, np.median(prd)],
+        "Largest PRD, %": [16.3, prd.max()],
+        "Beats missed, %": ["0.625", missed],
+        "True gain, dB": [np.nan, _true_gain(wavelet, level, "white", 6, 500)],
     }
-    _publish("krishna", rows, ["published", "ours, same protocol", "true gain, dB"], 1)
+    _publish("krishna", rows, ["published", "ours"])
 
 
 if __name__ == "__main__":

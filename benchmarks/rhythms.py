@@ -10,9 +10,9 @@ import skecg
 from benchmarks import protocol
 from benchmarks.pages import publish
 from benchmarks.protocol import FS, HAND_HELD
-from skecg._measuring.quality import USES
+from skecg._engine.quality.windows import USES
 from skecg.datasets import DS2, AnnotatedRecord, list_records, load_rhythm_set, load_stdb, load_vfdb
-from skecg.dsp._running import span_mask
+from skecg.dsp._spans import span_mask
 from skecg.dsp._types import Array
 from skecg.metrics import match_beats
 
@@ -26,7 +26,7 @@ def agreement(true: Array, said: Array) -> dict[str, float]:
     true, said = np.asarray(true), np.asarray(said)
     hits = np.sum(true & said)
     return {
-        "found, %": 100 * hits / true.sum(),
+        "sensitivity, %": 100 * hits / true.sum(),
         "false alarms, % of the rest": 100 * np.mean(said[~true]),
         "F1, %": 200 * hits / (true.sum() + said.sum()),
     }
@@ -108,7 +108,7 @@ def challenge() -> pd.DataFrame:
     """True labels in rows, and ``label_rhythm``'s in columns, with each class's F1."""
     records, true = load_rhythm_set("challenge-2017", split="test")
     counts = confusion_matrix(true, skecg.label_rhythm(records), labels=_RHYTHMS)
-    table = pd.DataFrame(counts, _RHYTHMS, _RHYTHMS).rename_axis("true \\ said")
+    table = pd.DataFrame(counts, _RHYTHMS, _RHYTHMS).rename_axis("true \\ predicted")
     return table.assign(**{"F1, %": 200 * np.diag(counts) / (counts.sum(axis=0) + counts.sum(axis=1))})
 
 
@@ -142,15 +142,15 @@ def uses() -> pd.DataFrame:
 
 def main() -> None:
     found, shares = strips()
-    chaos = ventricular_fibrillation()
-    found.loc["Malignant Ventricular Ectopy: ventricular fibrillation"] = pd.Series(chaos)
-    publish("classification", "elsewhere", found)
-    others = {"Ventricular fibrillation called a pause, %": chaos["called a pause, %"]}
+    vf = ventricular_fibrillation()
+    found.loc["Malignant Ventricular Ectopy: ventricular fibrillation"] = pd.Series(vf)
+    publish("elsewhere", found)
+    others = {"Ventricular fibrillation called a pause, %": vf["called a pause, %"]}
     others["False S and V for each 1,000 beats of an exercise test"] = exercise()
-    publish("classification", "claims", shares)
-    publish("classification", "mistakes", pd.Series(others, name="value").to_frame(), 2)
-    publish("classification", "challenge", challenge())
-    publish("beats", "uses", uses())
+    publish("claims", shares)
+    publish("mistakes", pd.Series(others, name="value").to_frame(), 2)
+    publish("challenge", challenge())
+    publish("uses", uses())
 
 
 if __name__ == "__main__":

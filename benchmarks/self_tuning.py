@@ -40,7 +40,7 @@ def main() -> None:
     cases = {f"{kind}, 0 to 24 dB": (kind, (0, 6, 12, 24)) for kind in ("white", "ma", "em", "mix")}
     cases |= {"white, steady 10 dB": ("white", (10,) * 4), "mix, steady 18 dB": ("mix", (18,) * 4)}
     rows = Parallel(n_jobs=-1)(delayed(compare)(*case) for case in cases.values())
-    publish("tuning", "self_tuning", pd.DataFrame(rows, index=list(cases)))
+    publish("self_tuning", pd.DataFrame(rows, index=list(cases)))
 
 
 if __name__ == "__main__":

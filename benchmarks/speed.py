@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 
 import skecg
 from benchmarks import protocol
-from benchmarks.pages import publish
+from benchmarks.pages import markdown, publish
 from benchmarks.protocol import FS
 from skecg import denoising, detection
 from skecg._models.denoiser import REFINER_INPUTS
 from skecg._models.network import load_network
 from skecg.dsp import _fir, _iir, _non_local, _resample, sift
-from skecg.dsp._convolution import TILE_CHANNELS, Step
+from skecg.dsp._machinery.convolution import TILE_CHANNELS, Step
 from skecg.recipes import guided
 from skecg.tuning import tune
 
@@ -167,6 +167,6 @@ if __name__ == "__main__":
     half_hour = protocol.record("100").signal[0, :648_000].copy()
     with tempfile.TemporaryDirectory() as folder:
         skecg.io.write(export := Path(folder, "export.csv"), skecg.Record(half_hour, FS, "ECG", "mV"))
-        publish("speed", "peers", races(half_hour, export))
-    publish("speed", "kernels", kernels(half_hour))
-    publish("speed", "trials", trials())
+        publish("peers", races(half_hour, export))
+    print(markdown(kernels(half_hour), 1))
+    publish("trials", trials())

@@ -51,9 +51,9 @@ def main() -> None:
     for name in (None, *ONE_LEAD, "ICADenoiser"):
         row = {} if name == "ICADenoiser" else {kind: gain(name, kind) for kind in ("white", "ma", "em", HAND_HELD)}
         if name in ONE_LEAD:
-            row["V beats"] = min(ventricular_gain(name, kind) for kind in ("white", "em"))
+            row["PVCs"] = min(ventricular_gain(name, kind) for kind in ("white", "em"))
         rows[name or "High-pass alone"] = row | {"one electrode of nine": one_electrode_gain(name)}
-    publish("choosing", "surveyed", pd.DataFrame(rows).T)
+    publish("surveyed", pd.DataFrame(rows).T)
 
 
 if __name__ == "__main__":

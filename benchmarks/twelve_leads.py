@@ -49,8 +49,8 @@ def four_rhythms() -> pd.DataFrame:
 
 def main() -> None:
     errors = interval_errors(LUDB_TEST).set_axis(["QRS", "QT"], axis=1)
-    publish("beats", "global_intervals", pd.DataFrame({"mean error, ms": errors.mean(), "SD, ms": errors.std()}))
-    publish("classification", "four_rhythms", four_rhythms())
+    publish("global_intervals", pd.DataFrame({"mean error, ms": errors.mean(), "SD, ms": errors.std()}))
+    publish("four_rhythms", four_rhythms())
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 project = "skecg"
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["deflist"]
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,TransformerMixin,tuple"}

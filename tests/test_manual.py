@@ -12,8 +12,10 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from benchmarks import tutorial
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
@@ -21,7 +23,7 @@ def blocks(page, language):
 
 
 def each(paths):
-    return pytest.mark.parametrize("path", list(paths), ids=lambda path: path.name)
+    return pytest.mark.parametrize("path", list(paths), ids=lambda path: str(path.relative_to(ROOT)))
 
 
 @pytest.fixture(autouse=True)
@@ -37,13 +39,24 @@ def either_data(request):
     request.getfixturevalue(request.param)
 
 
-@each(page for page in PAGES if blocks(page, "python") or blocks(page, "sh"))
+@each(page for page in PAGES if page != tutorial.PAGE and (blocks(page, "python") or blocks(page, "sh")))
 def test_code_blocks(path, no_data):
     names = {"__name__": "manual"}
     for block in blocks(path, "python"):
         exec(compile(block, str(path), "exec"), names)
     for block in blocks(path, "sh"):
         subprocess.run(["bash", "-e", "-c", block], check=True)
+
+
+def test_the_tutorial_prints_what_it_shows(real_data, tmp_path):
+    def layout(text):  # a search's last digits may depend on the processor
+        return re.sub(r" *[0-9.]+", "0", text)
+
+    shown = tutorial.PAGE.read_text(encoding="utf-8")
+    printed = tutorial.with_output(shown, tmp_path)
+    assert layout(printed) == layout(shown)
+    noisy, untuned, tuned = map(float, re.findall(r"^\w+: +([0-9.]+) dB", printed, re.MULTILINE))
+    assert noisy < untuned < tuned
 
 
 @each(sorted(ROOT.glob("examples/*.py")))
@@ -65,4 +78,6 @@ def test_links_lead_somewhere_and_tables_are_filled(path):
     text = path.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
         assert (path.parent / target).exists(), target
-    assert "-->\n<!-- end" not in text
+    for caption, table in re.findall(r"([^\n]*)\n\n<!-- table: \w+ -->(.*?)<!-- end", text, re.DOTALL):
+        assert caption.endswith("*"), f"no caption before {table[:80]}"
+        assert table.count("\n|") > 2, caption
