@@ -19,6 +19,7 @@ from benchmarks.protocol import FS
 FAMILIES = ("denoising", "detection", "delineation", "features", "classification")
 # These take rows of beats, or need several leads, a short strip, or labels for a whole day.
 LEFT_OUT = ("Adaptation", "BaseDetector", "BeatClassifier", "ICADenoiser", "RhythmClassifier", "WaveletFeatures", "hrv")
+LEFT_OUT += ("CorrectedIntervals", "correct_intervals")
 
 
 def run(name: str, x: np.ndarray) -> None:

@@ -84,6 +84,8 @@ def expected_failures(estimator):
         reasons["a row of two numbers is no ECG, and tells no class"] = ["classifiers_train"]
         reasons["1-D input is one record"].remove("fit1d")  # and so cannot have that check's twenty labels
         reasons["any length works after fit on another"].remove("estimators_partial_fit_n_features")
+    elif isinstance(estimator, skecg.features.Respiration):
+        pass  # the checks' signals are shorter than a window, and so give a row each
     elif is_classifier or getattr(estimator, "_row", "") == "window":
         reasons["a record gives a row for each beat or window"] = ["methods_subset_invariance"]
     elif getattr(estimator, "_row", "record") != "record":

@@ -10,7 +10,7 @@ _LATER_FIELDS: dict[str, dict[str, Any]] = {
     "AutoDenoiser": {"band": "monitoring"} | _PEOPLE,
     "KalmanDenoiser": _PEOPLE,
     "BeatEstimator": _PEOPLE,
-    "HeartRateVariability": {"bands": None},
+    "HeartRateVariability": {"bands": None, "extended": False},
 }
 # These are filled in on loading, but always stored, since 0.2.0 hashed them.
 _LATER_STORED_FIELDS: dict[str, dict[str, Any]] = {

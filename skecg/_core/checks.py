@@ -2,9 +2,20 @@
 
 from typing import Any
 
-from skecg.dsp._arguments import check_choice, check_integer, check_number
+import numpy as np
 
-__all__ = ["check_band", "check_choice", "check_frequency", "check_fs", "check_integer", "check_number"]
+from skecg.dsp._arguments import check_choice, check_integer, check_number
+from skecg.dsp._types import Array
+
+__all__ = [
+    "check_band",
+    "check_choice",
+    "check_frequency",
+    "check_fs",
+    "check_integer",
+    "check_intervals",
+    "check_number",
+]
 
 
 def check_fs(fs: Any) -> float:
@@ -30,3 +41,14 @@ def check_band(low: Any, high: Any, fs: float) -> None:
     edges = [check_frequency(name, edge, fs) for name, edge in (("low", low), ("high", high)) if edge is not None]
     if len(edges) == 2 and low >= high:
         raise ValueError(f"low={low:g} Hz must be below high={high:g} Hz; they are the edges of the band to keep.")
+
+
+def check_intervals(intervals: Any) -> Array:
+    """A series of RR intervals in seconds, with NaN for those that are left out."""
+    series = np.asarray(intervals, dtype=np.float64)
+    known = series[~np.isnan(series)]
+    if series.ndim != 1 or np.any(known <= 0) or np.isinf(known).any():
+        raise ValueError("intervals must be a flat series of positive seconds, with NaN for those to leave out.")
+    if len(known) and np.median(known) > 20:
+        raise ValueError(f"The median interval is {np.median(known):g} s; if these are milliseconds, divide by 1000.")
+    return series

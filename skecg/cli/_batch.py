@@ -43,6 +43,7 @@ class Task:
     settings: str = ""
     overwrite: bool = False
     also_reads: tuple[Path, ...] = ()
+    read: Callable[..., Any] = read_on_demand
 
     def _signature(self, sources: Sequence[str]) -> list[Any]:
         states = [
@@ -65,12 +66,12 @@ class Task:
 
     def _run(self) -> dict[str, Any]:
         if self.output is None:
-            return {"status": "done", **self.job(read_on_demand(self.source, **self.reading), None)}
+            return {"status": "done", **self.job(self.read(self.source, **self.reading), None)}
         earlier, output = self._earlier(), self.output
         untouched = output.exists() and earlier.get("written") == output.stat().st_mtime_ns
         if untouched and not self.overwrite and earlier["signature"] == self._signature(earlier["sources"]):
             return {"status": "skipped", "output": str(output), **earlier["result"]}
-        record = read_on_demand(self.source, **self.reading)
+        record = self.read(self.source, **self.reading)
         inputs = (*record.sources, *self.also_reads)
         # A file may be replaced if this task wrote it and no one has edited it since, or if a kill cut its entry short.
         ours = untouched or (bool(earlier) and "written" not in earlier)
@@ -121,11 +122,17 @@ def _cells(value: Any, name: str = "") -> dict[str, Any]:
     return {name: as_text(value) if isinstance(value, str) else value}
 
 
-def write_table(path: Path, rows: list[dict[str, Any]], overwrite: bool, inputs: Sequence[Path]) -> None:
-    """A CSV file with a row for each outcome. One that an earlier run wrote is replaced, unless it was edited."""
-    flat, note = [_cells(row) for row in rows], ledger_entry(path)
+def check_table(path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
+    """Refuse to replace anything but a table that an earlier run wrote, and that was not edited since."""
+    note = ledger_entry(path)
     ours = path.exists() and note.exists() and note.read_text() == json.dumps({"written": path.stat().st_mtime_ns})
     check_target(path, overwrite or ours, inputs)
+
+
+def write_table(path: Path, rows: list[dict[str, Any]], overwrite: bool, inputs: Sequence[Path]) -> None:
+    """A CSV file with a row for each outcome."""
+    check_table(path, overwrite, inputs)
+    flat, note = [_cells(row) for row in rows], ledger_entry(path)
     with staged(path) as partial_file, partial_file.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(name for row in flat for name in row)), lineterminator="\n")
         writer.writeheader()

@@ -1,7 +1,7 @@
 """What each command does with its files."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,6 @@ from tqdm import tqdm
 
 from skecg import io
 from skecg._compat.fields import later_options_in_use
-from skecg._core.annotations import one_annotation
 from skecg._core.atomic import check_target
 from skecg._core.on_demand import blocks
 from skecg._core.rates import HUMAN_RATES, Rates
@@ -23,8 +22,8 @@ from skecg._engine.context import Cache
 from skecg._engine.denoising.on_demand import denoised_for_writing
 from skecg._engine.denoising.record import Denoising
 from skecg._engine.detection.r_peaks import Detection, check_detectable
-from skecg.cli._batch import Job, Task, output_paths, run_tasks, workers, write_table
-from skecg.cli._inputs import find_beats_files, find_recordings, wfdb_name
+from skecg.cli._batch import Job, Task, check_table, output_paths, run_tasks, workers, write_table
+from skecg.cli._inputs import LEDGER, find_beats_files, find_recordings, given_beats, wfdb_name
 from skecg.cli._output import complain, explain, say
 
 _READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable", "start", "stop")
@@ -60,8 +59,7 @@ def _clean(pipeline: Any, band: str, rates: Rates, record: Record, output: Path)
 def _analysis(record: Record, beats: Path | None, lead: str | int | None, rates: Rates) -> Any:
     from skecg._engine.analysis.run import analyze_record
 
-    given = one_annotation(io.read_beats(beats, record.fs), record.signal.shape[1], "peaks") if beats else None
-    return analyze_record(record, given, lead, rates, _progress)
+    return analyze_record(record, given_beats(beats, record), lead, rates, _progress)
 
 
 def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
@@ -114,6 +112,7 @@ def _line(outcome: dict[str, Any]) -> str:
         text = "{fs:g} Hz, {duration_s:.1f} s, {n_times:,} samples, {missing:,} missing".format(**outcome)
         return f"{outcome['input']}: {', '.join(outcome['leads'])}; {outcome['units'] or 'units unknown'}; {text}"
     notes = [f"{outcome['n_beats']:,} beats"] if "n_beats" in outcome else []
+    notes += [f"{outcome['n_rows']:,} rows"] if "n_rows" in outcome else []
     notes += ["done before"] if outcome["status"] == "skipped" else []
     return f"{outcome['input']} -> {outcome['output']}" + (f" ({', '.join(notes)})" if notes else "")
 
@@ -126,10 +125,13 @@ def _settings(options: Namespace, beats: Path | None) -> str:
     return joblib.hash([options.command, getattr(options, "labels", None), saved, *later])
 
 
-def _tasks(options: Namespace, reading: dict[str, Any]) -> list[Task]:
-    job, name = _plan(options)
-    recordings = find_recordings(options.inputs, getattr(options, "output", None))
-    outputs = output_paths(recordings, options.output, name) if name else [None] * len(recordings)
+def _tasks(
+    options: Namespace,
+    reading: dict[str, Any],
+    recordings: dict[Path, Path],
+    outputs: Sequence[Path | None],
+    jobs: list[Job],
+) -> list[Task]:
     corrected = (
         find_beats_files(recordings, options.beats) if getattr(options, "beats", None) else [None] * len(outputs)
     )
@@ -145,13 +147,18 @@ def _tasks(options: Namespace, reading: dict[str, Any]) -> list[Task]:
             getattr(options, "overwrite", False),
             (beats.resolve(),) if beats else (),
         )
-        for source, output, beats in zip(recordings, outputs, corrected)
+        for source, output, job, beats in zip(recordings, outputs, jobs, corrected)
     ]
 
 
-def _run_on_files(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
-    tasks, outcomes = _tasks(options, reading), []
+def _outcomes(
+    tasks: list[Task], n_jobs: int | None, as_json: bool, shown_output: Path | None = None
+) -> list[dict[str, Any]]:
+    """Run the tasks, and tell of each as it ends."""
+    outcomes = []
     for outcome in tqdm(run_tasks(tasks, n_jobs), total=len(tasks), unit="file", leave=False, disable=None):
+        if shown_output and "output" in outcome:
+            outcome["output"] = str(shown_output)
         for warning in outcome.get("warnings", ()):
             complain(f"{outcome['input']}: warning: {explain(UserWarning(warning))}")
         if outcome["status"] == "failed":
@@ -159,12 +166,59 @@ def _run_on_files(options: Namespace, reading: dict[str, Any], n_jobs: int | Non
             complain(
                 f"{outcome['input']}: " + outcome["error"].removeprefix(f"Cannot read {Path(outcome['input']).name}: ")
             )
-        if options.json or outcome["status"] != "failed":
-            say("" if options.json else _line(outcome), outcome, options.json)
+        if as_json or outcome["status"] != "failed":
+            say("" if as_json else _line(outcome), outcome, as_json)
         outcomes.append(outcome)
+    return outcomes
+
+
+def _run_on_files(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
+    job, name = _plan(options)
+    recordings = find_recordings(options.inputs, getattr(options, "output", None))
+    outputs = output_paths(recordings, options.output, name) if name else [None] * len(recordings)
+    tasks = _tasks(options, reading, recordings, outputs, [job] * len(outputs))
+    outcomes = _outcomes(tasks, n_jobs, options.json)
     if options.command == "analyze" and (len(tasks) > 1 or any(path.expanduser().is_dir() for path in options.inputs)):
         write_table(options.output / _TABLE, outcomes, options.overwrite, [task.source for task in tasks])
     return int(any(outcome["status"] == "failed" for outcome in outcomes))
+
+
+def _hrv(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
+    """Each record's rows are kept among the notes, so that a rerun computes only what is new."""
+    from skecg._engine.hrv.rows import study_rows
+    from skecg.cli._hrv import HrvJob, events_of, read_either, read_events, rows_of
+
+    study_rows(options.window or 1.0, options.window, options.step, None)  # a bad window is refused before any work
+    table, not_recordings = options.output.expanduser(), []
+    events = options.events
+    if isinstance(events, Path):
+        events, not_recordings = read_events(events), [events.expanduser().resolve()]
+    if options.beats:
+        not_recordings.append(options.beats.expanduser().resolve())
+    recordings = find_recordings(options.inputs, options.beats)
+    recordings = {file: name for file, name in recordings.items() if file.resolve() not in not_recordings}
+    check_table(table, options.overwrite, [*recordings, *not_recordings])
+    folder = table.parent / LEDGER / f"{table.name}.rows"
+    outputs = output_paths(recordings, folder, "{}.json".format)
+    names = [output.relative_to(folder).with_suffix("").as_posix() for output in outputs]
+    common = (options.extended, options.breathing, options.heart_rate_range or HUMAN_RATES)
+    own_events = [events_of(events, name) for name in names]
+    jobs: list[Job] = [HrvJob(options.window, options.step, own, *common, _progress) for own in own_events]
+    tasks = [
+        replace(
+            task,
+            read=partial(read_either, options.units),
+            settings=joblib.hash(
+                [task.settings, options.window, options.step, options.units, common, np.asarray(own).tolist()]
+            ),
+        )
+        for task, own in zip(_tasks(options, reading, recordings, outputs, jobs), own_events)
+    ]
+    outcomes = _outcomes(tasks, n_jobs, options.json, shown_output=table)
+    done = [(name, output) for name, output, outcome in zip(names, outputs, outcomes) if outcome["status"] != "failed"]
+    if done:
+        write_table(table, [row for pair in done for row in rows_of(*pair)], options.overwrite, list(recordings))
+    return int(len(done) < len(outcomes))
 
 
 def _references(recordings: dict[Path, Path], clean: Path) -> list[Path]:
@@ -222,4 +276,4 @@ def run(options: Namespace) -> int:
         return 0
     reading = {name: getattr(options, name) for name in _READING if getattr(options, name) is not None}
     with workers(options.scheduler, options.jobs) as n_jobs:
-        return (_tune if options.command == "tune" else _run_on_files)(options, reading, n_jobs)
+        return {"tune": _tune, "hrv": _hrv}.get(options.command, _run_on_files)(options, reading, n_jobs)

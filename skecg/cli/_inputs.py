@@ -6,12 +6,15 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from skecg._core.annotations import Annotations, one_annotation
+from skecg._core.record import Record
+from skecg.io._beats import read_beats
 from skecg.io._formats.edf import holds_only_annotations
 from skecg.io._formats.wfdb.header import read_header
 from skecg.io._formats.wfdb.reader import segment_headers
 from skecg.io._read import main_file, record_name
 
-_LEDGER = ".skecg"
+LEDGER = ".skecg"
 _DATABASE_NOTES = ("license", "readme", "sha256sums", "records", "annotators")
 # Files that are no recordings. Any other file is tried, and fails aloud if it cannot be read.
 _DOCUMENTS = re.compile(
@@ -21,7 +24,7 @@ _DOCUMENTS = re.compile(
 
 def ledger_entry(output: Path) -> Path:
     """Where a run notes what ``output`` was made from."""
-    return output.parent / _LEDGER / f"{output.name}.json"
+    return output.parent / LEDGER / f"{output.name}.json"
 
 
 def _parts_of(header: Path) -> list[Path]:
@@ -96,6 +99,11 @@ def find_beats_files(recordings: dict[Path, Path], given: Path) -> list[Path]:
             raise ValueError(f"{given} must hold exactly one of {', '.join(names)}, the beats of {source}.")
         found += files
     return found
+
+
+def given_beats(path: Path | None, record: Record) -> Annotations | None:
+    """The corrected beats in ``path``, checked against the record."""
+    return one_annotation(read_beats(path, record.fs), record.signal.shape[1], "peaks") if path else None
 
 
 def wfdb_name(stem: str) -> str:

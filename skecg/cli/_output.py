@@ -7,7 +7,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-_FLAGS = "fs|leads|time_column|separator|decimal|encoding|variable|overwrite|start|stop|heart_rate_range"
+_FLAGS = "fs|leads|time_column|separator|decimal|encoding|variable|overwrite|start|stop|heart_rate_range|units"
 
 
 def _printable(text: str) -> str:

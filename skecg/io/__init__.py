@@ -1,12 +1,22 @@
-"""Reading and writing signals, beats and fitted pipelines."""
+"""Reading and writing signals, beats, intervals and fitted pipelines."""
 
 from typing import TYPE_CHECKING, Any
 
 from skecg.io._beats import read_beats, write_beats
+from skecg.io._intervals import read_intervals, write_intervals
 from skecg.io._read import read
 from skecg.io._write import write
 
-__all__ = ["load_pipeline", "read", "read_beats", "save_pipeline", "write", "write_beats"]
+__all__ = [
+    "load_pipeline",
+    "read",
+    "read_beats",
+    "read_intervals",
+    "save_pipeline",
+    "write",
+    "write_beats",
+    "write_intervals",
+]
 
 if TYPE_CHECKING:
     from skecg.recipes._storage import load_pipeline, save_pipeline

@@ -8,6 +8,9 @@ import pandas as pd
 
 from skecg._core.annotations import joined_letters
 from skecg._core.rates import HUMAN_RATES
+from skecg._engine.hrv.normal_intervals import sinus_intervals
+from skecg._engine.predictions.atrial_fibrillation import ATRIAL_RHYTHMS
+from skecg.dsp._spans import overlapping
 from skecg.dsp._types import Array
 
 # The lowest and highest rate are means over so many intervals, so that one pause or early beat is neither.
@@ -17,6 +20,15 @@ RATE_INTERVALS = 8
 def trusted_rr(analysis: Any) -> Array:
     """Seconds before each beat; NaN where a beat may have been lost."""
     return analysis.intervals.rr_ms.to_numpy(float) / 1000 if analysis._trusted is None else analysis._trusted
+
+
+def nn_from_tables(analysis: Any) -> Array:
+    """The NN intervals of an Analysis that does not store them, as one of an earlier release or built by a program."""
+    episodes = analysis.episodes[analysis.episodes.rhythm.isin(ATRIAL_RHYTHMS)].sort_values("start")
+    fibrillating = overlapping(episodes[["start", "stop"]].to_numpy(np.int64), analysis.peaks, analysis.peaks)
+    return sinus_intervals(
+        analysis.times, (analysis.labels == "N") & ~fibrillating, analysis.paced, trusted_rr(analysis)
+    )
 
 
 def running_rate(analysis: Any) -> pd.Series:

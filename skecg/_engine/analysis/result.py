@@ -11,10 +11,14 @@ import pandas as pd
 from skecg._core.annotations import Annotations
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import BEAT_CLASSES, Record
-from skecg._engine.analysis.holter import holter_figures
+from skecg._engine.analysis.holter import holter_figures, nn_from_tables
 from skecg._engine.context import Cache
 from skecg._engine.denoising.on_demand import denoised_record
 from skecg._engine.denoising.record import Denoising
+from skecg._engine.hrv.breathing_source import breathing_columns, breathing_source
+from skecg._engine.hrv.normal_intervals import CorrectedIntervals, corrected
+from skecg._engine.hrv.rows import checked_events, hrv_by_row, rate_around, study_rows
+from skecg._engine.hrv.spectrum import Bands, checked_bands
 from skecg._engine.quality.windows import USES
 from skecg.dsp._types import Array
 
@@ -93,10 +97,12 @@ class Analysis:
     paced: Array = None  # type: ignore[assignment]
     heart_rate_range: Rates = HUMAN_RATES
     _trusted: Array | None = None
+    _nn: Array | None = None
 
     def __post_init__(self) -> None:
         # A program may build or replace an Analysis without knowing of these.
-        plain = {"times": self.peaks / self.record.fs, "paced": np.zeros(len(self.peaks), dtype=bool), "_trusted": None}
+        plain: dict[str, Any] = {"times": self.peaks / self.record.fs, "paced": np.zeros(len(self.peaks), dtype=bool)}
+        plain |= dict.fromkeys(("_trusted", "_nn"))
         vars(self).update(
             {name: value for name, value in plain.items() if np.shape(getattr(self, name)) != np.shape(self.peaks)}
         )
@@ -111,6 +117,96 @@ class Analysis:
         if not isinstance(state["cleaned"], Record):
             cache = Cache(Annotations(self.peaks) if self.corrected else None)
             vars(self)["cleaned"] = denoised_later(self.record, self.heart_rate_range, cache)
+
+    @property
+    def beats(self) -> pd.DataFrame:
+        """A row for each beat: ``sample``, ``time_s``, ``label``, and its interval as ``rr_ms`` and ``nn_ms``.
+
+        ``rr_ms`` is NaN for the first beat and after a gap. ``nn_ms`` is NaN wherever HRV leaves the interval out, so
+        every figure of ``hrv`` can be rebuilt from it. ``analyze`` takes the table as ``peaks``.
+        """
+        rr = np.where(self.intervals.rr_ms.isna(), np.nan, 1000 * np.diff(self.times, prepend=np.nan))
+        columns = {
+            "sample": self.peaks,
+            "time_s": self.times,
+            "label": self.labels,
+            "rr_ms": rr,
+            "nn_ms": self._normal(),
+        }
+        return pd.DataFrame(columns)
+
+    def _normal(self) -> Array:
+        return nn_from_tables(self) if self._nn is None else self._nn
+
+    def hrv_table(
+        self,
+        window: float | None = None,
+        step: float | None = None,
+        events: Any = None,
+        *,
+        extended: bool = False,
+        bands: Bands | None = None,
+        breathing: Any = False,
+    ) -> pd.DataFrame:
+        """HRV for each window or event, from the beats that were found once for the whole record.
+
+        Parameters
+        ----------
+        window, step : float, optional
+            The length of sliding windows in seconds, and the time from one to the next, which is by default their
+            length. Only whole windows are given. With ``events``, each event is cut into windows.
+        events : True, DataFrame or list, optional
+            True stands for the record's own. A table has the column ``onset`` in seconds, and may have ``duration``
+            and a name in ``event``. A list holds (onset, duration, name), (onset, name) or onsets. An event without a
+            duration lasts one ``window`` if that is given, and otherwise until the next event.
+        extended, bands
+            As in :func:`skecg.features.hrv`.
+        breathing : bool, Record or array
+            Add ``breaths_per_minute`` and ``rsa_ms``, as :class:`~skecg.features.Respiration` defines them. With True
+            they come from the ECG. A recorded channel that starts with the ECG is used in its place.
+
+        Returns
+        -------
+        DataFrame
+            ``start_s``, ``stop_s``, ``event``, ``usable_share`` and the measures. ``usable_share`` is the share of the
+            row's time that its NN intervals cover. With neither windows nor events, the record is one row.
+
+        Examples
+        --------
+        >>> import skecg
+        >>> analysis = skecg.analyze(skecg.datasets.simulate_ecg(120, fs=250, heart_rate=60, random_state=0))
+        >>> analysis.hrv_table(events=[(0, "rest"), (70, "task")])[["event", "stop_s", "mean_heart_rate"]].round()
+          event  stop_s  mean_heart_rate
+        0  rest    70.0             60.0
+        1  task   120.0             60.0
+        """
+        record, rates, nn = self.record, self.heart_rate_range, self._normal()
+        listed = None if events is None or events is False else checked_events(events, record.events)
+        rows = study_rows(record.duration, window, step, listed)
+        table = hrv_by_row(self.times, nn, rows, checked_bands(bands, rates == HUMAN_RATES), extended)
+        if breathing is False or breathing is None:
+            return table
+        normal, recorded = (self.labels == "N") | self.paced, None if breathing is True else breathing
+        leads = list(range(len(record.leads)))
+        source = breathing_source(record.signal, leads, record.fs, rates, self.times, nn, normal, recorded)
+        return table.assign(**breathing_columns(source, rows, rates))
+
+    def heart_rate_around(
+        self, events: Any = True, *, before: float = 3.0, after: float = 10.0, step: float = 0.25
+    ) -> pd.DataFrame:
+        """The heart rate every ``step`` seconds, from ``before`` each event's onset to ``after`` it.
+
+        ``events`` is as in :meth:`hrv_table`. The columns are ``event``, ``onset_s``, ``lag_s``, ``heart_rate`` in bpm,
+        and its ``change`` from the mean up to the onset. The rate is NaN within an interval that HRV leaves out.
+        """
+        return rate_around(self.times, self._normal(), checked_events(events, self.record.events), before, after, step)
+
+    def corrected_intervals(self) -> CorrectedIntervals:
+        """The RR intervals in seconds, with those that HRV leaves out replaced.
+
+        See :func:`skecg.features.correct_intervals`.
+        """
+        return corrected(np.diff(self.times), ~np.isnan(self._normal()[1:]))
 
     def summary(self) -> dict[str, Any]:
         """The headline figures as plain values, ready for JSON, with None for what could not be measured.

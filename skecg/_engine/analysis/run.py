@@ -15,7 +15,9 @@ from skecg._engine.analysis.result import Analysis, denoised_later
 from skecg._engine.chunks import Progress, each_chunk, is_chunked
 from skecg._engine.context import Cache, RecordContext
 from skecg._engine.detection.r_peaks import Detection, check_detectable
-from skecg._engine.hrv.measures import hrv_of_beats
+from skecg._engine.hrv.measures import variability
+from skecg._engine.hrv.normal_intervals import nn_intervals
+from skecg._engine.hrv.spectrum import checked_bands
 from skecg._engine.quality.clearest import EXCERPT_SECONDS, clearest_span, needs_excerpt
 from skecg._engine.rhythm.episodes import episode_table
 from skecg._engine.waves.global_intervals import global_intervals
@@ -59,6 +61,7 @@ def analyze_record(
         if needs_excerpt(length, record.fs):
             context = excerpt(*clearest_span(quality, record.fs), given or Annotations(beats.peaks))
         over_leads = pd.Series(global_intervals(context, list(range(len(record.leads)))), dtype=float)
+    nn = nn_intervals(beats)
     waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in results.waves.columns().items()}
     return Analysis(
         record=record,
@@ -69,7 +72,7 @@ def analyze_record(
         waves=pd.DataFrame(waves, copy=False),
         intervals=pd.DataFrame(results.intervals.columns(), copy=False),
         heart_rate=float(60 / np.nanmean(beats.rr)) if np.isfinite(beats.rr).any() else np.nan,
-        hrv=pd.Series(hrv_of_beats(beats), dtype=float),
+        hrv=pd.Series(variability(nn, beats.times, checked_bands(None, rates == HUMAN_RATES)), dtype=float),
         quality=pd.DataFrame(quality),
         episodes=episode_table(beats),
         global_intervals=over_leads,
@@ -78,6 +81,7 @@ def analyze_record(
         paced=beats.paced,
         heart_rate_range=rates,
         _trusted=beats.rr,
+        _nn=nn,
     )
 
 

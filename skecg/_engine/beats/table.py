@@ -12,6 +12,7 @@ from skecg._engine.beats.trusted import breaks, trusted_intervals
 from skecg._engine.context import RecordContext
 from skecg._engine.features.morphology import wave_features
 from skecg._engine.predictions.atrial_fibrillation import atrial_rhythms
+from skecg._engine.predictions.pooled import beat_probabilities
 from skecg._engine.predictions.ventricular_fibrillation import vf_spans
 from skecg._engine.waves.resampled_lead import RESAMPLED_FS, resampled_segments
 from skecg.dsp._iir import highpass, lowpass
@@ -40,6 +41,8 @@ class BeatTable:
     atrial: Array  # an index into ATRIAL_RHYTHMS
     breaks: Array  # whether nothing is known of the stretch before the beat
     rr: Array  # seconds since the last beat where that interval is trusted, and else NaN
+    given: Array  # whether the user gave the beat
+    skips_a_beat: Array  # whether the interval before it holds a complex that the user's beats lack
 
     def of_beats(self, kept: Array | slice) -> Self:
         """The table of some of the beats."""
@@ -78,6 +81,7 @@ def sinus_beats(context: RecordContext) -> Array:
 
 def beat_table(context: RecordContext) -> BeatTable:
     """By the shipped models, but for the labels that the user gave."""
+    given = np.full(len(context.peaks), context.cache.given is not None)
     return BeatTable(
         fs=context.fs,
         rates=context.rates,
@@ -90,4 +94,6 @@ def beat_table(context: RecordContext) -> BeatTable:
         atrial=context.over_leads(atrial_rhythms),
         breaks=context.over_leads(breaks),
         rr=context.over_leads(trusted_intervals),
+        given=given,
+        skips_a_beat=given & (context.over_leads(beat_probabilities)["missed"] > 0.5),
     )
