@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Event = tuple[float, float, str]
+_MOST_LISTED = 24  # names in a message
 BEAT_CLASSES = ("N", "S", "V", "F", "Q")
 _SYMBOLS = dict(zip(BEAT_CLASSES, ("NLRejB", "AaJSn", "VEr", "F", "/fQ?")))
 CLASS_OF_SYMBOL = {symbol: name for name, symbols in _SYMBOLS.items() for symbol in symbols}
@@ -153,6 +154,12 @@ def numbered_leads(count: int) -> tuple[str, ...]:
     return tuple(f"lead {i + 1}" for i in range(count))
 
 
+def listed(names: Sequence[str]) -> str:
+    """Names for a message: the first few, and how many more there are."""
+    more = len(names) - _MOST_LISTED
+    return str(list(names[:_MOST_LISTED])) + f" and {more:,} more" * (more > 0)
+
+
 def lead_indices(names: tuple[str, ...] | list[str], wanted: Any, argument: str = "leads") -> list[int]:
     """Positions in ``names`` of one lead or several, each a name in any case or an index."""
     folded = [name.casefold() for name in names]
@@ -164,10 +171,10 @@ def lead_indices(names: tuple[str, ...] | list[str], wanted: Any, argument: str 
             rows.append(int(lead))
         else:
             raise ValueError(
-                f"{argument} asks for {lead!r}, which is not exactly one of {list(names)} or an index into them."
+                f"{argument} asks for {lead!r}, which is not exactly one of {listed(names)} or an index into them."
             )
     if not rows:
-        raise ValueError(f"{argument} is empty; choose from {list(names)}.")
+        raise ValueError(f"{argument} is empty; choose from {listed(names)}.")
     return rows
 
 

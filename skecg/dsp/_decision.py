@@ -48,7 +48,7 @@ def window_maxima(x: Array, centres: Array, half: int) -> Array:
 
 @kernel
 def _decide(times: Array, heights: Array, slopes: Array, typical: Array, share: float, is_beat: Array) -> None:
-    signal, noise, rr = typical[0], 0.0, 1.0
+    signal, noise, rr = typical[0] if len(typical) else 0.0, 0.0, 1.0
     last, runner_up = -1, -1
     i = 0
     while i < len(times):

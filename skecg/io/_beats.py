@@ -1,4 +1,4 @@
-"""RecordContext, their classes and episodes, as CSV, WFDB annotations or EDF+ annotations."""
+"""Beats, their classes and episodes, as CSV, WFDB annotations or EDF+ annotations."""
 
 import csv
 import os
@@ -14,11 +14,12 @@ from skecg._core.atomic import check_target, staged
 from skecg._core.checks import check_fs
 from skecg._core.record import CLASS_OF_SYMBOL
 from skecg.dsp._types import Array
-from skecg.io._channels import Options
+from skecg.io._channels import RATE_TOLERANCE, Options
 from skecg.io._formats.edf import holds_only_annotations, read_edf_events
 from skecg.io._formats.edf_writer import write_edf_events
 from skecg.io._formats.text.reader import open_text
 from skecg.io._formats.wfdb.annotations import Note, read_notes, write_notes
+from skecg.io._formats.wfdb.reader import wfdb_rates
 from skecg.io._identify import SUFFIXES
 
 if TYPE_CHECKING:
@@ -146,7 +147,8 @@ def read_beats(path: str | os.PathLike[str], fs: float | None = None) -> "pd.Dat
         annotations that are not beats are passed over.
     fs : float, optional
         The record's rate in Hz. It is needed where the file gives seconds; WFDB annotations that state another rate
-        are brought to this one.
+        are brought to this one. Those that state none count the frames of the header beside them, and are brought to
+        this rate, or else to that of the record's ECG.
 
     Returns
     -------
@@ -165,6 +167,9 @@ def read_beats(path: str | os.PathLike[str], fs: float | None = None) -> "pd.Dat
             symbols = None if set(symbols) == {"beat"} else [text.replace("beat", "Q") for text in symbols]
         else:
             notes, rate = read_notes(path)
+            if rate is None and (header := path.with_suffix(".hea")).is_file():  # they count the record's frames
+                rate, own = wfdb_rates(header)
+                fs = own if fs is None or abs(fs / own - 1) <= RATE_TOLERANCE else fs
             notes = [note for note in notes if note.symbol in CLASS_OF_SYMBOL]
             samples = np.round([note.sample * (fs / rate if fs and rate else 1) for note in notes])
             symbols = [note.symbol for note in notes]

@@ -3,9 +3,9 @@
 import importlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date, datetime
-from typing import Any
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from skecg.io._names import choose, folded, millivolts
 
 # Stands for a date that is not known, as in EDF+.
 NO_DATE = date(1985, 1, 1)
+# Samples of a slower channel on either side of a part, which its resampling needs.
+RESAMPLING_MARGIN = 32
+RATE_TOLERANCE = 0.02  # share by which the user's rate may correct the file's
 _NO_UNITS = ("", "nu", "adu", "au", "a.u.", "count", "counts", "raw", "lsb", "no_units", "nounits", "none", "unknown")
 
 
@@ -55,11 +58,17 @@ def parsed_time(text: str | None, *patterns: str) -> datetime | None:
     return None
 
 
+def compact_time(text: str) -> datetime | None:
+    """A time as DICOM and HL7 write it, YYYYMMDDHHMMSS.F, which may stop at the hour or minute. A zone is dropped."""
+    match = re.fullmatch(r"((?:\d\d){5,7})(\.\d{1,6})?\d*([-+]\d{4})?", text.strip())
+    return parsed_time(match[1].ljust(14, "0") + (match[2] or ".0"), "%Y%m%d%H%M%S.%f") if match else None
+
+
 def agreed_rate(stated: float | None, given: float | None) -> float:
     """The file's rate or the user's; never a guess."""
     if stated is not None and not LOWEST_FS <= stated <= HIGHEST_FS:
         raise ValueError(f"it states a sampling rate of {stated:g} Hz; the header is probably corrupt.")
-    if stated and given and abs(given / stated - 1) > 0.02:
+    if stated and given and abs(given / stated - 1) > RATE_TOLERANCE:
         raise ValueError(f"it is sampled at {stated:g} Hz, but fs={given:g} was given; leave fs out.")
     if not (rate := given or stated):
         raise ValueError("it does not state its sampling rate; pass fs= in Hz.")
@@ -112,6 +121,40 @@ def record_of_leads(
     chosen = choose(names, units, options.leads, all_ecg=True)
     picked = ([column[i] for i in chosen] for column in (rows, [rate] * len(rows), names, units))
     return build_record(*picked, options.fs, **facts)  # type: ignore[arg-type, call-arg]
+
+
+class Piece(NamedTuple):
+    """A stretch of one lead. A printout's layout gives each few leads their own few seconds."""
+
+    name: str
+    onset: float  # in seconds
+    rate: float
+    samples: Array
+    unit: str
+
+
+def record_of_pieces(pieces: Sequence[Piece], start: datetime | None, file_size: int, options: Options) -> Record:
+    """Each lead is NaN outside its pieces. Where they overlap the longest stands, and it sets the rate and unit."""
+    longest_first = sorted(pieces, key=lambda piece: -len(piece.samples) / agreed_rate(piece.rate, None))
+    leads = [next(p for p in longest_first if p.name == name) for name in dict.fromkeys(p.name for p in pieces)]
+    names, units = [lead.name for lead in leads], [lead.unit for lead in leads]
+    leads = [leads[i] for i in choose(names, units, options.leads, all_ecg=True)]
+    used = [p for p in longest_first if any((p.name, p.rate, p.unit) == (q.name, q.rate, q.unit) for q in leads)]
+    origin = min(piece.onset for piece in used)
+    seconds = max((round((p.onset - origin) * p.rate) + len(p.samples)) / p.rate for p in used)
+    check_samples_from(seconds * sum(lead.rate for lead in leads), file_size)
+    rows = {lead.name: np.full(round(seconds * lead.rate), np.nan) for lead in leads}
+    for piece in reversed(used):
+        rows[piece.name][round((piece.onset - origin) * piece.rate) :][: len(piece.samples)] = piece.samples
+    names, rates, units = ([getattr(lead, field) for lead in leads] for field in ("name", "rate", "unit"))
+    start = start and start + timedelta(seconds=origin)
+    return build_record([rows[name] for name in names], rates, names, units, options.fs, start=start)
+
+
+def part_of(record: Record, first: int, stop: int, **facts: Any) -> Record:
+    """Samples ``first`` to ``stop``, for a reader that had to read a little more than it was asked for."""
+    is_all = (first, stop) == (0, record.signal.shape[1])
+    return replace(record, signal=record.signal if is_all else record.signal[:, first:stop].copy(), **facts)
 
 
 def header_text(text: str, length: int) -> str:

@@ -1,10 +1,6 @@
 """Tells a file's format by its content; the suffix counts only where a format has no mark of its own."""
 
-import bz2
-import gzip
-import lzma
 import re
-import tempfile
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,19 +11,23 @@ from typing import Any
 from skecg._core.record import Record
 from skecg.io._channels import Options
 from skecg.io._formats.acq import read_acq
+from skecg.io._formats.bids import read_bids, sidecars
+from skecg.io._formats.brainvision import read_brainvision
 from skecg.io._formats.dicom import read_dicom
 from skecg.io._formats.edf import read_edf
 from skecg.io._formats.excel import read_excel
+from skecg.io._formats.hdf5 import read_hdf5
 from skecg.io._formats.ishne import read_ishne
 from skecg.io._formats.json import read_json
 from skecg.io._formats.matlab import read_matlab, read_matlab_hdf5
 from skecg.io._formats.numpy import read_npy, read_npz
 from skecg.io._formats.parquet import read_parquet
 from skecg.io._formats.text.reader import read_text, text_encoding
+from skecg.io._formats.wav import read_wav
 from skecg.io._formats.wfdb.reader import read_wfdb
 from skecg.io._formats.xdf import read_xdf
 from skecg.io._formats.xml import read_xml
-from skecg.io._limits import check_bytes_from
+from skecg.io._packing import OPENERS, unpacked
 
 Reader = Callable[[Path, Options], Record]
 
@@ -52,6 +52,10 @@ SUFFIXES = frozenset(
         ".xdf",
         ".xlsx",
         ".parquet",
+        ".h5",
+        ".hdf5",
+        ".lvm",
+        ".vhdr",
         ".gz",
         ".bz2",
         ".xz",
@@ -63,11 +67,8 @@ _REFUSED = {
     rb".{16}SCPECG|.{8}\0\0.{6}SCPECG": "SCP-ECG",
     rb"@ MFR ": "MFER",
     rb"GDF \d\.\d": "GDF",
-    rb"(\xef\xbb\xbf)?Brain ?Vision": "BrainVision",
     rb"\xd0\xcf\x11\xe0": "an old Office document, such as .xls",
-    rb"\x89HDF": "HDF5 that is not MATLAB's",
     rb"SQLite format": "an SQLite database",
-    rb"RIFF....WAVE": "WAV audio",
     rb".{8}\.FIT": "Garmin FIT",
     rb"\x80[\x02-\x05]": "a Python pickle, which could run code",
     rb"%PDF-": "a PDF, with no samples in it",
@@ -77,14 +78,9 @@ _REFUSED_SUFFIXES = {".scp": "SCP-ECG", ".adicht": "LabChart's own format", ".mw
 
 
 def _read_packed(open_packed: Callable[[Path], Any], path: Path, options: Options) -> Record:
-    with tempfile.TemporaryDirectory() as folder:
-        inner = Path(folder) / path.stem
-        with open_packed(path) as source, inner.open("wb") as target:
-            while block := source.read(1 << 22):
-                check_bytes_from(target.tell() + len(block), path.stat().st_size)
-                target.write(block)
+    with unpacked(path, open_packed) as inner:
         reader = reader_for(inner)
-        if isinstance(reader, partial) or reader is read_wfdb:
+        if isinstance(reader, partial) or reader in (read_wfdb, read_brainvision):
             raise ValueError("it is packed twice, or is one file of several; unpack it first.")
         return replace(read_with(reader, inner, options), sources=())
 
@@ -99,13 +95,10 @@ def _read_zip(path: Path, options: Options) -> Record:
     return read_npz(path, options)
 
 
-_PACKED = {
-    rb"\x1f\x8b\x08": partial(_read_packed, gzip.open),
-    rb"BZh\d1AY&SY": partial(_read_packed, bz2.open),
-    rb"\xfd7zXZ\0": partial(_read_packed, lzma.open),
-}
 _MARKED: dict[bytes, Reader] = {
     rb".{128}DICM": read_dicom,
+    # Without its preamble, DICOM starts at a low tag of the file's or the study's group.
+    rb"[\x02\x08]\0[\0-\x18]\0(?:UL|OB|UI|CS|DA|[\x02-\x40]\0\0\0).{0,400}1\.2\.840\.10008": read_dicom,
     rb"0[ \0]{7}[^\r\n]{160}[\d .:/-]{16}|\xffBIOSEMI": read_edf,
     rb"MATLAB 7\.3": read_matlab_hdf5,
     rb"MATLAB 5\.0": read_matlab,
@@ -114,9 +107,12 @@ _MARKED: dict[bytes, Reader] = {
     rb"ISHNE1\.0": read_ishne,
     rb"XDF:": read_xdf,
     rb"PAR1": read_parquet,
+    rb"\x89HDF": read_hdf5,
+    rb"RIFF....WAVE": read_wav,
+    rb"(\xef\xbb\xbf)?Brain ?Vision": read_brainvision,
     # AcqKnowledge has no mark, but starts with a version number and its header's length, in either byte order.
     rb"..\0\0\0[\x1e-\xc8]\0\0..\0[\x01-\x40]|..[\x1e-\xc8]\0\0\0..\0\0[\x01-\x40]\0": read_acq,
-    **_PACKED,
+    **{mark: partial(_read_packed, opener) for mark, opener in OPENERS.items()},
 }
 _BINARY_SUFFIXES: dict[str, Reader] = {".edf": read_edf, ".bdf": read_edf, ".rec": read_edf, ".mat": read_matlab}
 _BINARY_SUFFIXES |= {".npy": read_npy, ".npz": read_npz, ".acq": read_acq}
@@ -134,6 +130,8 @@ def reader_for(path: Path) -> Reader:
     suffix = path.suffix.lower()
     if suffix == ".hea":
         return read_wfdb
+    if sidecars(path):
+        return read_bids
     with path.open("rb") as file:
         head = file.read(4096)
     if not head:

@@ -8,11 +8,13 @@ from pathlib import Path
 # Fourteen days of three leads at 250 Hz are 0.9 billion samples.
 MOST_SAMPLES = 16_000_000_000
 MOST_CHANNELS = 1024
+MOST_UNNAMED_LEADS = 64  # more unnamed rows or columns are records or samples
 LOWEST_FS = 0.01  # Hz
 HIGHEST_FS = 1e6  # Hz
 _FREE_SAMPLES = 20_000_000  # that a file of any size may claim
 _SAMPLES_A_BYTE = 20  # beyond those; no real recording packs more tightly
 _FREE_BYTES = 50_000_000  # that a file of any size may unpack to
+_FREE_TEXT_BYTES = 4_000_000  # the same for text, which takes far longer to read
 _BYTES_A_BYTE = 100  # beyond those
 
 
@@ -54,9 +56,9 @@ def check_samples_from(n_samples: float, source_size: float) -> None:
         )
 
 
-def check_bytes_from(n_bytes: float, packed_size: float) -> None:
+def check_bytes_from(n_bytes: float, packed_size: float, *, is_text: bool = False) -> None:
     """Refuse ``n_bytes`` that would be unpacked from so few."""
-    if n_bytes > max(_FREE_BYTES, _BYTES_A_BYTE * packed_size):
+    if n_bytes > max(_FREE_TEXT_BYTES if is_text else _FREE_BYTES, _BYTES_A_BYTE * packed_size):
         raise ValueError(
             f"it would expand to over {_BYTES_A_BYTE} times its size, which no recording does; if you trust it, save "
             "it without compression."
@@ -64,6 +66,6 @@ def check_bytes_from(n_bytes: float, packed_size: float) -> None:
 
 
 def check_archive(path: Path) -> None:
-    """For a zip archive that a library will unpack; ``zipfile`` holds each member to its stated size."""
+    """For a zip archive of XML that a library will unpack; ``zipfile`` holds each member to its stated size."""
     with zipfile.ZipFile(path) as archive:
-        check_bytes_from(sum(entry.file_size for entry in archive.infolist()), path.stat().st_size)
+        check_bytes_from(sum(entry.file_size for entry in archive.infolist()), path.stat().st_size, is_text=True)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from skecg._core.record import lead_indices
+from skecg._core.record import lead_indices, listed
 
 _MILLIVOLTS = {"v": 1e3, "volt": 1e3, "mv": 1.0, "millivolt": 1.0, "uv": 1e-3, "microvolt": 1e-3, "nv": 1e-6}
 _MILLIVOLTS |= {"мв": 1.0, "мкв": 1e-3, "毫伏": 1.0, "微伏": 1e-3}
@@ -150,20 +150,20 @@ def choose(names: Sequence[str], units: Sequence[str | None], leads: Any, *, all
     named = [i for i, kind in enumerate(kinds) if kind == "ecg" or (all_ecg and not is_eeg and kind == "unknown")]
     unknown = [i for i, kind in enumerate(kinds) if kind == "unknown" and i not in named]
     voltages = [i for i in unknown if millivolts(units[i])]
-    listed = [names[i] for i in voltages][:12]
+    volts = listed([names[i] for i in voltages])
     if named:
         if voltages and not is_eeg:
             warnings.warn(
-                f"The voltage channels {listed} are left out, as their names do not say ECG; leads= reads them.",
+                f"The voltage channels {volts} are left out, as their names do not say ECG; leads= reads them.",
                 stacklevel=2,
             )
         return named
     if is_eeg or not (voltages or len(unknown) == 1):
         cause = "cannot tell which" if unknown else "none"
-        raise ValueError(f"{cause} of the channels {list(names)[:32]} is ECG; pick by name or position with leads=.")
+        raise ValueError(f"{cause} of the channels {listed(names)} is ECG; pick by name or position with leads=.")
     if voltages and (len(names) > 1 or not _PLACEHOLDER.fullmatch(" ".join(_core(names[0])))):
         warnings.warn(
-            f"No channel is named as ECG, so the voltage channels {listed} are taken for it; leads= chooses.",
+            f"No channel is named as ECG, so the voltage channels {volts} are taken for it; leads= chooses.",
             stacklevel=2,
         )
     return voltages or unknown

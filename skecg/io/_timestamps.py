@@ -22,6 +22,7 @@ _LONGEST_GAP_SECONDS = 30 * 86_400
 _WINDOW = 25
 # A first estimate of the step needs no more stamps than this.
 _ENOUGH = 100_000
+_FITTING_STEP = 0.6  # of the usual step; rows that interleave with others come closer than this
 _IGNORE = "to ignore the timestamps, pass time_column=False and fs=."
 
 
@@ -36,13 +37,20 @@ def is_counter_name(name: str) -> bool:
     return bool(_COUNTER.fullmatch("".join(words(name))))
 
 
+def is_ramp(values: Array) -> bool:
+    """Whether the values rise at a steady pace from first to last, as times and counts do, and no ECG."""
+    steps = np.diff(values[:_ENOUGH].astype(np.float64))
+    if len(steps) < 2 or not steps.min() > 0:
+        return False
+    return bool(np.ptp(np.quantile(steps, [0.1, 0.9])) < 0.6 * np.median(steps))
+
+
 def check_gaps(present: int, missing: Array, rate: float) -> None:
     """Refuse gaps that can only come from a wrong clock, before allocating them."""
     total = float(missing.sum())
     if missing.max(initial=0) / rate > _LONGEST_GAP_SECONDS or total > max(2e7, 20 * present):
         raise ValueError(f"its timestamps jump by {missing.max() / rate / 86_400:,.1f} days; {_IGNORE}")
     check_size(1, present + total)
-    check_room(present + total)
 
 
 def clock_start(stamp: float) -> datetime | None:
@@ -131,12 +139,38 @@ def _fit(rows: Array, stamps: Array, step: float) -> tuple[float, Array, Array, 
     return step, rows[edges[1:-1]].astype(np.int64), missing, float(np.abs(stamps - step * positions).max())
 
 
-def _with_gaps(signal: Array, before: Array, missing: Array, rate: float) -> Array:
+def with_gaps(signal: Array, before: Array, missing: Array, rate: float) -> Array:
+    """The signal with ``missing`` NaN in front of each of the samples ``before``."""
     check_gaps(signal.shape[1], missing, rate)
     if not missing.any():
         return signal
     check_samples_from(signal.size + len(signal) * missing.sum(), signal.size)
+    check_room(signal.size + len(signal) * missing.sum())
     return np.insert(signal.astype(np.float64), np.repeat(before, missing.astype(np.int64)), np.nan, axis=1)
+
+
+def _in_order(signal: Array, times: Array) -> tuple[Array, Array]:
+    """With packets that arrived late put in their places, and those that were sent twice kept once.
+
+    Jitter and a clock that was set back also make stamps fall. Sorting by them would scramble the samples, so it is
+    done only if the moved rows fit exactly where they land.
+    """
+    stamped = ~np.isnan(times)
+    filled = times if stamped.all() else times[np.maximum.accumulate(np.arange(len(times)) * stamped)]
+    if np.isnan(filled[0]) or not np.any(filled[1:] < filled[:-1]):
+        return signal, times
+    order = np.argsort(filled, kind="stable")
+    moved = np.abs(order - np.arange(len(order))).max()
+    steps = np.diff(filled[order])
+    if np.mean(steps == 0) < 0.1:  # each sample has its own stamp
+        again = np.flatnonzero(steps == 0)
+        same = (signal[:, order[again]] == signal[:, order[again + 1]]).all(axis=0)
+        order, steps = np.delete(order, again[same] + 1), np.delete(steps, again[same])
+    usual = np.median(steps[steps > 0])
+    fits = np.all(steps[np.diff(order) != 1] > _FITTING_STEP * usual)
+    # A counter that wraps also falls, by far more than the rows that it moves.
+    is_local = np.max(filled[:-1] - filled[1:]) < 4 * moved * usual * np.mean(steps > 0) and moved < len(order) / 4
+    return (signal[:, order], times[order]) if fits and is_local else (signal, times)
 
 
 def place_counted(signal: Array, counts: Array, rate: float) -> Array:
@@ -149,7 +183,7 @@ def place_counted(signal: Array, counts: Array, rate: float) -> Array:
         if np.any((steps < 1) & (steps > -period / 2)) or counts.min() < 0:
             raise ValueError(f"its sample numbers repeat or go back at sample {np.argmax(steps < 1) + 1:,}; {_IGNORE}")
         steps %= period
-    return _with_gaps(signal, np.flatnonzero(steps > 1) + 1, steps[steps > 1] - 1, rate)
+    return with_gaps(signal, np.flatnonzero(steps > 1) + 1, steps[steps > 1] - 1, rate)
 
 
 def place_samples(
@@ -159,6 +193,7 @@ def place_samples(
     known = given or stated
     if np.count_nonzero(~np.isnan(times)) < 3:
         return signal, agreed_rate(stated, given)
+    signal, times = _in_order(signal, times)
     if unit is None and np.all(times == np.round(times)) and np.median(np.diff(times)) == 1 and times[0] < 1e11:
         rate = agreed_rate(stated, given)  # these may be sample numbers just as well as milliseconds
         return place_counted(signal, times, rate), rate
@@ -178,4 +213,4 @@ def place_samples(
     # A round rate that the stamps cannot tell from the fitted one is the true one.
     if abs(round(rate) / rate - 1) < 1e-9 + misfit / (step * count):
         rate = float(round(rate))
-    return _with_gaps(signal, before, missing, rate), agreed_rate(known or rate, None)
+    return with_gaps(signal, before, missing, rate), agreed_rate(known or rate, None)

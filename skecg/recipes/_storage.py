@@ -14,7 +14,7 @@ from skecg import classification, delineation, denoising, detection, features, p
 from skecg._core.atomic import check_target, staged
 from skecg.dsp._types import Array
 from skecg.io._formats.numpy import open_npz
-from skecg.io._variables import Variable
+from skecg.io._variables.arrays import Variable
 from skecg.recipes._foreign import dump_foreign, load_foreign
 
 _FORMAT = "skecg pipeline"

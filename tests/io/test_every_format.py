@@ -138,7 +138,8 @@ def test_a_cut_or_mutated_file_gives_a_record_or_a_value_error(tmp_path):
     paths = [written(name, tmp_path) for name in WRITERS if name != "a.csv"] + [tmp_path / "a.csv", tmp_path / "a.dat"]
     outcomes = [line.split() for line in capped(MUTATE, 50, *paths)]
     assert len(outcomes) == 50 * len(paths)
-    assert {name for name, _, outcome in outcomes if outcome == "refused"} == {path.name for path in paths}
+    # WFDB's samples have no structure to damage, and a file of them that is cut short is read with a warning.
+    assert {name for name, _, outcome in outcomes if outcome == "refused"} == {path.name for path in paths} - {"a.dat"}
     assert {outcome for *_, outcome in outcomes} == {"Record", "refused"}
 
 

@@ -1,5 +1,6 @@
 import csv
 import io
+from itertools import product
 
 import edfio
 import numpy as np
@@ -138,8 +139,9 @@ def test_matlab_and_numpy(tmp_path):
         read(tmp_path / "pickle.npy", fs=250)
 
 
-@pytest.mark.parametrize("name", ["a.dat", "a.edf", "a.npy", "a.npz", "a.mat"])
-@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])
+@pytest.mark.parametrize(
+    ("name", "share"), [("a.dat", 0), *product(["a.edf", "a.npy", "a.npz", "a.mat"], [0, 0.01, 0.5, 0.99])]
+)
 def test_a_truncated_file_is_refused(name, share, tmp_path):
     path = tmp_path / name
     savemat(path, {"ecg": X}) if name == "a.mat" else write(str(path).replace(".dat", ".hea"), RECORD)

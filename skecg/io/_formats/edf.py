@@ -15,7 +15,7 @@ import numpy as np
 
 from skecg._core.record import Event, Record, events_between, sample_span
 from skecg.dsp._types import Array
-from skecg.io._channels import NO_DATE, Options, agreed_rate, build_record
+from skecg.io._channels import NO_DATE, RESAMPLING_MARGIN, Options, agreed_rate, build_record, part_of
 from skecg.io._formats.wfdb.samples import from_three_bytes
 from skecg.io._limits import check_room, check_size
 from skecg.io._names import choose
@@ -40,9 +40,12 @@ def _text(field: bytes) -> str:
 
 def _number(field: bytes) -> float:
     try:
-        return float(_text(field).replace(",", "."))
+        number = float(_text(field).replace(",", "."))
     except ValueError:
-        raise ValueError("its EDF header is corrupt or truncated.") from None
+        number = np.nan
+    if not np.isfinite(number):
+        raise ValueError(f"its EDF header is corrupt or truncated: {_text(field)!r} stands where a number should.")
+    return number
 
 
 def _start(head: bytes) -> datetime | None:
@@ -134,18 +137,30 @@ class _File:
         return np.array(starts), events
 
 
-def _spread(blocks: Array, starts: Array, rate: float) -> Array:
-    """The data records at their own times, with NaN between them."""
-    first = np.round((starts - starts[0]) * rate)
-    missing = np.diff(first) - blocks.shape[1]
-    if np.any(missing < -1):
+def _first_samples(starts: Array, count: int, rate: float) -> Array:
+    """Where each data record of ``count`` samples starts. They are placed once for all, so every part agrees."""
+    firsts = np.round(starts * rate)
+    if np.any(np.diff(firsts) < count - 1):
         raise ValueError("its data records overlap in time, so it is probably corrupt.")
-    if not np.any(missing > 0):
-        return blocks.ravel()
-    check_gaps(blocks.size, missing, rate)
-    out = np.full(int(first[-1]) + blocks.shape[1], np.nan)
-    out[first.astype(np.int64)[:, None] + np.arange(blocks.shape[1])] = blocks
-    return out
+    return firsts
+
+
+def _row(file: _File, signal: int, starts: Array, begin: int, end: int) -> Array:
+    """Samples ``begin`` to ``end`` of the signal, with NaN between data records that do not meet."""
+    count = file.counts[signal]
+    firsts = _first_samples(starts, count, count / file.duration)
+    first, stop = int(np.searchsorted(firsts, begin - count, side="right")), int(np.searchsorted(firsts, end))
+    missing = np.diff(np.concatenate([[begin - count], firsts[first:stop], [end]])) - count
+    check_gaps(count * len(starts), np.maximum(0, missing), count / file.duration)
+    check_room(end - begin)
+    if first == stop:
+        return np.full(end - begin, np.nan)
+    blocks, places = file.samples(signal, first, stop), firsts[first:stop].astype(np.int64) - begin
+    if missing.max() <= 0 and not missing[1:-1].any():
+        return blocks.ravel()[-places[0] :][: end - begin]
+    out = np.full(end - begin + 2 * count, np.nan)
+    out[count + places[:, None] + np.arange(count)] = blocks
+    return out[count:-count]
 
 
 def holds_only_annotations(path: Path) -> bool:
@@ -190,40 +205,51 @@ def _users(events: list[Event]) -> list[Event]:
     return [event for event in events if not event[2].startswith((GAP, PADDING))]
 
 
-def edf_outline(path: Path, options: Options) -> tuple[float, Iterable[Event], bool]:
-    """The file's seconds and events, and that it states its rate."""
-    _, _, events, end = _timeline_of(path)
-    return end, _users(events), True
-
-
-def read_edf(path: Path, options: Options) -> Record:
-    """Only the data records from ``options.start`` to ``options.stop`` are read."""
-    file = _File(path)
+def _channels(file: _File, options: Options) -> tuple[list[int], list[int], list[float]]:
+    """The chosen channels' places among those with samples and among all signals, and their rates."""
     signals = [i for i, count in enumerate(file.counts) if count and not file.is_annotations(i)]
     if not signals or not file.duration > 0:
         raise ValueError("it holds no samples.")
-    names, units = [file.labels[i] for i in signals], [_text(file.fields["unit"][i]) for i in signals]
-    chosen = choose(names, units, options.leads)
-    rates = [agreed_rate(file.counts[signals[i]] / file.duration, None) for i in chosen]
-    (origin, starts, events, end), fs = _timeline_of(path), max(rates)
-    begin, end = np.divide(sample_span(options.start, options.stop, fs, round(end * fs)), fs).tolist()
-    first = max(0, int(np.searchsorted(starts, begin + 0.5 / fs)) - 1)
-    stop = min(len(starts), int(np.searchsorted(starts, end)) + 1)
-    check_room((stop - first) * sum(file.counts[signals[i]] for i in chosen))
+    chosen = choose([file.labels[i] for i in signals], [_text(file.fields["unit"][i]) for i in signals], options.leads)
+    return (
+        chosen,
+        [signals[i] for i in chosen],
+        [agreed_rate(file.counts[signals[i]] / file.duration, None) for i in chosen],
+    )
+
+
+def edf_outline(path: Path, options: Options) -> tuple[int, Iterable[Event]]:
+    """The record's length in samples, and its events. Pauses that ``read_edf`` would refuse are refused here too."""
+    file = _File(path)
+    (_, starts, events, end), rate = _timeline_of(path), max(_channels(file, options)[2])
+    count = round(rate * file.duration)
+    check_gaps(count * len(starts), np.maximum(0, np.diff(_first_samples(starts, count, rate)) - count), rate)
+    return round(end * rate), _users(events)
+
+
+def read_edf(path: Path, options: Options) -> Record:
+    """Only the data records around ``options.start`` to ``options.stop`` are read."""
+    file = _File(path)
+    chosen, signals, rates = _channels(file, options)
+    (origin, starts, events, end), fs = _timeline_of(path), agreed_rate(max(rates), options.fs)
+    counts, length = [file.counts[signal] for signal in signals], round(end * max(rates))
+    first, stop = sample_span(options.start, options.stop, fs, length)
+    # The channels start together only at multiples of a data record's duration.
+    margin = -(-RESAMPLING_MARGIN // min(counts)) * (len(set(counts)) > 1)
+    since, until = max(0, first // max(counts) - margin), -(-stop // max(counts)) + margin
+    check_room(min(until - since, len(starts)) * sum(counts))
     rows = []
-    for index, rate in zip(chosen, rates):
-        row = _spread(file.samples(signals[index], first, stop), starts[first:stop], rate)
-        row = row[round((begin - starts[first]) * rate) :][: max(1, round((end - begin) * rate))]
-        for onset, length, _ in events_between((e for e in events if e[2] == f"{GAP}{index}"), begin, end):
-            row[round(onset * rate) : round((onset + length) * rate)] = np.nan
-        rows.append(row)
-    start, events = _start(file.head), _users(events)
-    return build_record(
-        rows,
-        rates,
-        [names[i] for i in chosen],
-        [units[i] for i in chosen],
-        options.fs,
-        start=start and start + timedelta(seconds=origin + begin),
-        events=events_between(events, begin, end),
+    for index, signal, count, rate in zip(chosen, signals, counts, rates):
+        begin = since * count
+        rows.append(row := _row(file, signal, starts, begin, min(until * count, max(1, round(end * rate)))))
+        for onset, seconds, _ in (event for event in events if event[2] == f"{GAP}{index}"):
+            row[max(0, round(onset * rate) - begin) : max(0, round((onset + seconds) * rate) - begin)] = np.nan
+    names, units = [file.labels[i] for i in signals], [_text(file.fields["unit"][i]) for i in signals]
+    start, skipped = _start(file.head), since * max(counts)
+    return part_of(
+        build_record(rows, rates, names, units, options.fs),
+        first - skipped,
+        stop - skipped,
+        start=start and start + timedelta(seconds=origin + first / fs),
+        events=events_between(_users(events), first / fs, stop / fs),
     )

@@ -17,6 +17,7 @@ from skecg.io._formats.edf import GAP, PADDING, SIGNAL_FIELDS
 
 _LOWEST = -32768  # the digital range of 16 bits
 _HIGHEST = 32767
+_EVENTS_A_RECORD = 1500  # keeps a data record within the 61,440 bytes that EDF+ allows
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
@@ -69,8 +70,10 @@ def _header(start: datetime | None, n_records: int, duration: str, signals: list
 
 def write_edf_events(path: Path, events: Iterable[Event], start: datetime | None) -> None:
     """An EDF+ file of annotations alone, which viewers lay over a recording."""
-    notes = _Notes(list(events) or [(0, 0, "no beats")], start, 1, 0)
-    path.write_bytes(_header(start, 1, "0", [], notes) + notes.rows(0, 1).tobytes())
+    events = list(events) or [(0, 0, "no beats")]
+    n_records = -(-len(events) // _EVENTS_A_RECORD)
+    notes = _Notes(events, start, n_records, 0)
+    path.write_bytes(_header(start, n_records, "0", [], notes) + notes.rows(0, n_records).tobytes())
 
 
 def _limits(low: float, high: float, name: str) -> tuple[str, str]:

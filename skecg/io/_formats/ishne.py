@@ -62,8 +62,6 @@ def read_ishne(path: Path, options: Options) -> Record:
     length = (path.stat().st_size - offset) // (2 * count)
     # Writers disagree on whether the count is of one lead's samples or of all.
     if claimed not in (length, length * count):
-        if claimed > length:
-            raise ValueError(f"it is truncated: the header claims {claimed:,} samples, and it holds {length:,}.")
         warnings.warn(
             f"{path.name} claims {claimed:,} samples, and holds {length:,} a lead, which are read.", stacklevel=2
         )

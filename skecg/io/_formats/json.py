@@ -6,7 +6,8 @@ from pathlib import Path
 from skecg._core.record import Record
 from skecg.io._channels import Options
 from skecg.io._formats.text.reader import open_text
-from skecg.io._variables import flattened, from_variables
+from skecg.io._variables.arrays import flattened
+from skecg.io._variables.record import from_variables
 
 
 def read_json(path: Path, options: Options) -> Record:

@@ -14,9 +14,11 @@ import numpy as np
 from skecg._core.record import Record
 from skecg.dsp._types import Array
 from skecg.io._channels import Options, build_record, optional
+from skecg.io._formats.hdf5 import dataset_values
 from skecg.io._limits import check_bytes_from, check_samples_from
 from skecg.io._names import choose
-from skecg.io._variables import Variable, flattened, from_variables
+from skecg.io._variables.arrays import Variable, flattened
+from skecg.io._variables.record import from_variables
 
 _MATRIX = 14  # the type code miMATRIX
 _COMPRESSED = 15  # the type code miCOMPRESSED
@@ -119,7 +121,7 @@ def _record(variables: dict[str, Variable], path: Path, options: Options) -> Rec
         return _with_info(np.atleast_2d(variables["val"].load()), path.with_suffix(".info"), options)
     if variables.keys() >= {"data", "datastart", "dataend", "titles"}:
         return _from_labchart({name: variable.load() for name, variable in variables.items()}, options)
-    return from_variables(variables, options)
+    return from_variables(variables, options, has_packets=False)
 
 
 def read_matlab(path: Path, options: Options) -> Record:
@@ -138,11 +140,7 @@ def read_matlab(path: Path, options: Options) -> Record:
 
 
 def _hdf5_values(dataset: Any, file_size: int) -> Array:
-    if dataset.is_virtual or dataset.external:
-        raise ValueError("its data lie in other files, which are not opened.")
-    check_samples_from(dataset.size, file_size)
-    check_bytes_from(math.prod(dataset.chunks or ()) * dataset.dtype.itemsize, file_size)
-    return np.asarray(dataset[()]).T  # MATLAB stores columns first
+    return dataset_values(dataset, file_size).T  # MATLAB stores columns first
 
 
 def _hdf5_texts(dataset: Any, file_size: int) -> list[str]:

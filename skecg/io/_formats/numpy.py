@@ -17,7 +17,8 @@ from skecg._core.record import Record
 from skecg.dsp._types import Array
 from skecg.io._channels import Options
 from skecg.io._limits import check_bytes_from, check_samples_from, check_size
-from skecg.io._variables import Variable, from_variables
+from skecg.io._variables.arrays import Variable
+from skecg.io._variables.record import from_variables
 
 _OWN_KEYS = {"signal", "fs", "leads", "units"}
 

@@ -3,15 +3,29 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from skecg._core.record import Record
 from skecg.io._channels import Options, optional
 from skecg.io._limits import check_bytes_from, check_samples_from
+from skecg.io._long_tables import is_kind_name, names_kinds
 from skecg.io._names import choose, name_and_unit
 from skecg.io._timestamps import is_counter_name, is_time_name
-from skecg.io._variables import Variable, flattened, from_variables, is_rate_name
+from skecg.io._variables.arrays import Variable, flattened
+from skecg.io._variables.facts import is_rate_name
+from skecg.io._variables.record import from_variables
+
+_FIRST_ROWS = 3000  # that settle whether a table is long
+
+
+def _kind_columns(file: Any, names: list[str], numeric: list[str]) -> list[str]:
+    """The columns that say what each row of a long table holds."""
+    names = [name for name in names if name not in numeric or (is_kind_name(name) and len(numeric) > 1)]
+    first = next(file.iter_batches(_FIRST_ROWS, columns=names, use_threads=False), None) if names else None
+    cells = {name: list(map(str, first[name].to_pylist())) for name in names} if first else {}
+    return [name for name, own in cells.items() if names_kinds(name, own)]
 
 
 def read_parquet(path: Path, options: Options) -> Record:
@@ -34,14 +48,15 @@ def read_parquet(path: Path, options: Options) -> Record:
             if kinds.is_list(f.type) or kinds.is_large_list(f.type) or kinds.is_fixed_size_list(f.type)
         ]
         facts = [name for name in numeric if is_time_name(name) or is_rate_name(name)]
-        channels = packed or [n for n in numeric if n not in facts and not is_counter_name(n) and n[:2] != "__"]
+        tags = _kind_columns(file, [name for name in schema.names if name not in (*facts, *clocks, *packed)], numeric)
+        channels = packed or [n for n in numeric if n not in facts + tags and not is_counter_name(n) and n[:2] != "__"]
         if not channels or not file.metadata.num_rows:
             raise ValueError("it holds no samples.")
         names, units = zip(*map(name_and_unit, channels))
-        chosen = choose(names, units, options.leads)
+        chosen = choose(names, units, None if tags else options.leads)
         wanted = [channels[i] for i in chosen]
         check_samples_from(len(wanted) * file.metadata.num_rows, path.stat().st_size)
-        table = file.read([*wanted, *facts, *clocks[:1]], use_threads=False)
+        table = file.read([*wanted, *facts, *tags, *clocks[:1]], use_threads=False)
     variables, start = dict(flattened(json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", "{}")))), None
     variables = {name: value for name, value in variables.items() if value.size == 1}
     if clocks:
@@ -60,5 +75,7 @@ def read_parquet(path: Path, options: Options) -> Record:
         signal = Variable.of(np.array([table[name].to_numpy() for name in wanted]))
     described = {"leads": [names[i] for i in chosen]} | ({"units": [units[i] for i in chosen]} if any(units) else {})
     variables |= dict(flattened(described)) | {"signal": signal}
-    record = from_variables(variables, replace(options, leads=range(len(chosen)), variable=None), all_ecg=True)
+    variables |= {name: Variable.of(table[name].to_pandas().to_numpy(dtype=str)) for name in tags}
+    leads = options.leads if tags else range(len(chosen))
+    record = from_variables(variables, replace(options, leads=leads, variable=None), all_ecg=True)
     return replace(record, start=start or record.start)

@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from skecg._core.record import Event, Record, events_between
+from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
 from skecg.io._channels import Options, agreed_rate, build_record
 from skecg.io._formats.xml import parse_xml
@@ -31,7 +32,7 @@ _TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32
 class _Stream:
     info: Element
     chunks: list[memoryview] = field(default_factory=list)
-    offsets: list[float] = field(default_factory=list)
+    offsets: list[tuple[float, float]] = field(default_factory=list)  # each with the time when it was measured
 
     def text(self, tag: str) -> str:
         return (self.info.findtext(tag) or "").strip()
@@ -64,7 +65,19 @@ class _Stream:
                     at += size
             if at != len(chunk):
                 raise ValueError("a chunk of its samples is corrupt.")
-        return np.array(times) + (np.median(self.offsets) if self.offsets else 0), values
+        return self._on_recorders_clock(np.array(times)), values
+
+    def _on_recorders_clock(self, times: Array) -> Array:
+        """The clocks of two computers drift apart. Medians fit the line, since a busy network spoils some offsets."""
+        if not self.offsets:
+            return times
+        measured, offsets = np.array(self.offsets).T
+        if np.any(np.diff(measured) < 0):
+            warnings.warn("The clock of a stream was set back, so its times may be wrong.", stacklevel=2)
+        half = len(measured) // 2
+        spans, changes = (values[len(values) - half :] - values[:half] for values in (measured, offsets))
+        drift = np.median(changes / spans) if half > 1 and spans.min() > 0 else 0.0
+        return times + drift * times + np.median(offsets - drift * measured)
 
 
 def _length(data: memoryview, at: int) -> tuple[int, int]:
@@ -86,6 +99,24 @@ def _chunks(path: Path) -> Iterator[tuple[int, bytes, memoryview]]:
         at += size
 
 
+def _samples_at(moments: Array, stamps: Array, present: Array, rate: float) -> Array:
+    """The sample at each of ``moments``, by a line through the stamps of each unbroken stretch.
+
+    A device seldom keeps its nominal rate, so time alone would not say which sample a marker belongs to.
+    """
+    samples, times = [], []
+    for first, stop in runs(present).tolist():
+        known = first + np.flatnonzero(~np.isnan(stamps[first:stop]))
+        if len(known):
+            step = np.polyfit(known - first, stamps[known], 1)[0] if len(known) > 1 else 1 / rate
+            samples += [first, stop - 1]
+            times += [stamps[known].mean() + step * (at - known.mean()) for at in (first, stop - 1)]
+    if not samples:
+        return np.full(len(moments), np.nan)
+    inside = np.clip(moments, times[0], times[-1])
+    return np.interp(inside, times, samples) + (moments - inside) * rate
+
+
 def read_xdf(path: Path, options: Options) -> Record:
     """The stream with ECG in it, or the one that ``options.variable`` names. Streams of text become events."""
     streams: dict[bytes, _Stream] = {}
@@ -95,7 +126,7 @@ def read_xdf(path: Path, options: Options) -> Record:
         elif tag == _SAMPLES:
             streams[key].chunks.append(content)
         elif tag == _CLOCK_OFFSET:
-            streams[key].offsets.append(struct.unpack("<2d", content)[1])
+            streams[key].offsets.append(struct.unpack("<2d", content))
     signals = [s for s in streams.values() if s.text("channel_format") in _TYPES and s.chunks]
     if options.variable is None:
         found = [s for s in signals if any(is_ecg(name) for name, _ in s.channels())] or signals
@@ -113,11 +144,18 @@ def read_xdf(path: Path, options: Options) -> Record:
     chosen = choose(names, units, options.leads)
     rows = np.frombuffer(b"".join(values), _TYPES[stream.text("channel_format")]).reshape(len(times), -1).T[chosen]
     rate = float(stream.text("nominal_srate")) or None
+    present = np.ones(len(times), dtype=bool)
     if options.time_column is not False:
-        rows, rate = place_samples(rows, times, 1.0, rate, options.fs)
+        # The stamps go along, and so does whether each sample has one.
+        placed, rate = place_samples(
+            np.vstack([rows, np.nan_to_num(times), ~np.isnan(times)]), times, 1.0, rate, options.fs
+        )
+        rows, times, present = placed[:-2], np.where(placed[-1] == 1, placed[-2], np.nan), ~np.isnan(placed[-1])
     rate, events = agreed_rate(rate, options.fs), list[Event]()
     for markers in (s for s in streams.values() if s.text("channel_format") == "string"):
-        events += [(at - times[0], 0, text.decode(errors="replace")) for at, text in zip(*markers.samples())]
+        moments, texts = markers.samples()
+        onsets = np.round(_samples_at(moments, times, present, rate) / rate, 6).tolist()
+        events += [(at, 0, text.decode(errors="replace")) for at, text in zip(onsets, texts)]
     picked = [names[i] for i in chosen], [units[i] for i in chosen]
     return build_record(
         list(rows), [rate] * len(rows), *picked, None, events=events_between(events, 0, rows.shape[1] / rate)

@@ -1,4 +1,4 @@
-"""The XML of ECG carts: GE MUSE, Philips and HL7 aECG. Only waveforms and the time of recording are looked at."""
+"""The XML of ECG carts: GE MUSE and CardioSoft, Philips and HL7 aECG. Only waveforms and their time are looked at."""
 
 import base64
 import re
@@ -6,36 +6,49 @@ import struct
 import warnings
 import zlib
 from collections.abc import Callable
-from datetime import timedelta
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from skecg._core.record import Record, numbered_leads
+from skecg._core.record import Event, Record, numbered_leads
+from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
-from skecg.io._channels import Options, optional, parsed_time, record_of_leads
-from skecg.io._limits import check_samples_from
+from skecg.io._channels import Options, Piece, compact_time, optional, parsed_time, record_of_leads, record_of_pieces
 from skecg.io._names import SECONDS, millivolts
 
 _TWELVE = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 # The limb leads that follow from I and II.
 _DERIVED = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
 _NOT_READ = {
-    "CardiologyXML": "GE CardioSoft XML",
     "sapphire": "GE Sapphire XML",
     "SchillerEDI": "Schiller SEMA XML",
     "ECG": "Mortara ELI XML",
 }
+# Carts write Windows' wider forms of these.
+_WINDOWS_ENCODINGS = {"shift_jis": "cp932", "shift-jis": "cp932", "windows-31j": "cp932", "gb2312": "gb18030"}
+_SHORTEST_PULSE_SECONDS = 0.1  # of a calibration pulse, with the baseline around it
 _MOST_PHILIPS_SAMPLES = 1_000_000  # of all channels; a resting ECG has a tenth of that
 _XLI_CHANNELS = 16  # that Philips' XLI compression stores, used or not
+
+
+def _decoded(data: bytes) -> bytes | str:
+    """The parser knows no encoding with several bytes to a character but Unicode's."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([-\w]+)""", data)
+    name = declared[1].decode().lower() if declared else "utf-8"
+    if name.startswith("utf"):
+        return data
+    try:
+        return data.decode(_WINDOWS_ENCODINGS.get(name, name), "replace")
+    except LookupError:
+        raise ValueError(f"its XML is in the encoding {name!r}, which is not known.") from None
 
 
 def parse_xml(data: bytes) -> Element:
     """The tree, without namespaces. Entities are refused, and nothing is fetched."""
     try:
-        root: Element = ElementTree.fromstring(data)
+        root: Element = ElementTree.fromstring(_decoded(data))
     except DefusedXmlException as error:
         raise ValueError("it declares XML entities, which are never expanded.") from error
     except ParseError as error:
@@ -83,6 +96,38 @@ def _muse(root: Element, path: Path, options: Options) -> Record:
     return record_of_leads([leads[name] for name in names], rate, names, ["mV"] * len(names), options, start=start)
 
 
+def _cardiosoft(root: Element, path: Path, options: Options) -> Record:
+    strip = root.find("StripData")
+    leads = [] if strip is None else strip.findall("WaveformData")
+    if strip is None or not leads:
+        raise ValueError("it is GE CardioSoft XML without a rhythm strip; export it with its strip data.")
+    rows = [np.array(re.findall(r"[^,\s]+", lead.text or ""), dtype=float) for lead in leads]
+    if {len(row) for row in rows} != {int(_text(strip, "ChannelSampleCountTotal"))}:
+        raise ValueError("it is truncated or corrupt: its leads do not hold the samples that it claims.")
+    step, unit = float(_text(strip, "Resolution").replace(",", ".")), _found(strip, "Resolution").get("units", "")
+    parts = ("Year", "Month", "Day", "Hour", "Minute", "Second")
+    start = parsed_time(" ".join(root.findtext(f"ObservationDateTime/{p}") or "" for p in parts), "%Y %m %d %H %M %S")
+    names, units = [usual_name(lead.get("lead", "")) for lead in leads], [unit.removesuffix("perLsb")] * len(leads)
+    rate = float(_text(strip, "SampleRate"))
+    return record_of_leads([row * step for row in rows], rate, names, units, options, start=start)
+
+
+def _calibration(digital: Array, rate: float) -> list[Event]:
+    """The square pulse that Philips' carts put at the end, where all leads have the same few values."""
+    spans = runs((digital[1:] == digital[:1]).all(axis=0))
+    if len(digital) < 2 or not len(spans) or spans[-1, 1] < digital.shape[1]:
+        return []
+    first, pulse = int(spans[-1, 0]), digital[0, spans[-1, 0] :]
+    if not first or len(pulse) < _SHORTEST_PULSE_SECONDS * rate or len(np.unique(pulse)) != 2:
+        return []
+    warnings.warn(
+        f"The samples from {first / rate:g} s on are the cart's calibration pulse, and no ECG. skecg's analysis passes "
+        f"over them, and stop={first / rate:g} leaves them out.",
+        stacklevel=2,
+    )
+    return [(first / rate, len(pulse) / rate, "calibration pulse")]
+
+
 def _from_xli(data: bytes, names: list[str], length: int) -> Array:
     """Philips' compression. The library unpacks without a limit, so the bytes are counted first."""
     decoder, at, total = optional("sierraecg.lzw", "Philips XML").LzwDecoder, 0, 0
@@ -119,9 +164,9 @@ def _philips(root: Element, path: Path, options: Options) -> Record:
     microvolts = float(stated.get("resolution") or details.findtext("signalresolution") or _text(details, "resolution"))
     taken = _found(root, "dataacquisition").attrib
     start = parsed_time(f"{taken.get('date')} {taken.get('time')}", "%Y-%m-%d %H:%M:%S")
-    return record_of_leads(
-        list(digital.reshape(count, -1) * microvolts), rate, names, ["uV"] * count, options, start=start
-    )
+    digital = digital.reshape(count, -1)
+    events = _calibration(digital[:, : None if options.stop is None else round(options.stop * rate)], rate)
+    return record_of_leads(list(digital * microvolts), rate, names, ["uV"] * count, options, start=start, events=events)
 
 
 def _quantity(parent: Element, path: str, factor_of: Callable[[str], float | None]) -> float:
@@ -138,40 +183,35 @@ def _hl7(root: Element, path: Path, options: Options) -> Record:
         raise ValueError("it holds no rhythm strip, at most a median beat.")
     if len(series) > 1:
         warnings.warn(f"{path.name} holds {len(series)} rhythm strips, and only the first is read.", stacklevel=2)
-    pieces, steps, clocks = [], set(), []
+    pieces, clocks = [], []
     for group in series[0].findall("component/sequenceSet"):
         values = {_found(s, "code").get("code", ""): _found(s, "value") for s in group.findall("component/sequence")}
         time = values.get("TIME_ABSOLUTE", values.get("TIME_RELATIVE"))
         if time is None:
             raise ValueError("its waveforms have no time sequence.")
-        steps.add(_quantity(time, "increment", SECONDS.get))
-        head = re.sub(r"[-+]\d{4}$", "", _found(time, "head").get("value", ""))
-        clocks.append(parsed_time(head, "%Y%m%d%H%M%S.%f", "%Y%m%d%H%M%S") if "TIME_ABSOLUTE" in values else None)
+        if not (step := _quantity(time, "increment", SECONDS.get)) > 0:
+            raise ValueError("its time sequence does not advance.")
+        clocks.append(compact_time(_found(time, "head").get("value", "")) if "TIME_ABSOLUTE" in values else None)
         relative = _quantity(time, "head", SECONDS.get) if "TIME_ABSOLUTE" not in values else 0.0
         onset = (clocks[-1] - clocks[0]).total_seconds() if clocks[0] and clocks[-1] else relative
         for code, value in values.items():
             if code.startswith("MDC_ECG_LEAD_"):
                 samples = np.array(_text(value, "digits").split(), dtype=np.float64)
                 samples = samples * _quantity(value, "scale", millivolts) + _quantity(value, "origin", millivolts)
-                pieces.append((usual_name(code.removeprefix("MDC_ECG_LEAD_")), onset, samples))
-    if len(steps) != 1 or not pieces or not (step := steps.pop()) > 0:
-        raise ValueError("it holds no leads, or they differ in their sampling rates.")
-    origin = min(onset for _, onset, _ in pieces)
-    placed = [(name, round((onset - origin) / step), samples) for name, onset, samples in pieces]
-    names, length = list(dict.fromkeys(name for name, *_ in pieces)), max(at + len(x) for _, at, x in placed)
-    check_samples_from(len(names) * length, path.stat().st_size)
-    rows = np.full((len(names), length), np.nan)
-    for name, at, samples in placed:
-        rows[names.index(name), at : at + len(samples)] = samples
-    start = clocks[0] and clocks[0] + timedelta(seconds=origin)
-    return record_of_leads(list(rows), round(1 / step, 6), names, ["mV"] * len(names), options, start=start)
+                name = usual_name(code.removeprefix("MDC_ECG_LEAD_"))
+                pieces.append(Piece(name, onset, round(1 / step, 6), samples, "mV"))
+    if not pieces:
+        raise ValueError("it holds no leads.")
+    return record_of_pieces(pieces, clocks[0], path.stat().st_size, options)
 
 
 def read_xml(path: Path, options: Options) -> Record:
     """The root element tells the maker."""
     root = parse_xml(path.read_bytes())
-    readers = {"RestingECG": _muse, "restingecgdata": _philips, "AnnotatedECG": _hl7}
+    readers = {"RestingECG": _muse, "CardiologyXML": _cardiosoft, "restingecgdata": _philips, "AnnotatedECG": _hl7}
     if root.tag not in readers:
         kind = _NOT_READ.get(root.tag, f"XML with the root element {root.tag[:40]!r}")
-        raise ValueError(f"it is {kind}, which skecg does not read; it reads GE MUSE, Philips and HL7 aECG.")
+        raise ValueError(
+            f"it is {kind}, which skecg does not read; it reads GE MUSE, GE CardioSoft, Philips and HL7 aECG."
+        )
     return readers[root.tag](root, path, options)

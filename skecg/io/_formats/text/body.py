@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import chain, islice
 from typing import TextIO
 
@@ -12,6 +13,7 @@ from skecg.dsp._types import Array
 from skecg.io._formats.text.cells import BadCell, Clock, bare, decimal_mark, kind_of, split_lines, to_numbers
 from skecg.io._formats.text.layout import Layout, is_comment
 from skecg.io._formats.text.plain import plain_table
+from skecg.io._long_tables import MOST_KINDS
 
 _CHUNK_LINES = 100_000  # parsed at once, which keeps the memory small
 _CHUNK_CHARACTERS = 1 << 24  # the same for the compiled parser
@@ -21,12 +23,39 @@ _CAREFUL_CHARACTERS = 4096  # at the end, where a footer may be, which the compi
 _FEWEST_COMPILED = 100_000
 
 
+class RowKinds:
+    """The column of a long table that says what each row holds. ``names`` fills as the rows are read."""
+
+    def __init__(self, column: int, is_wanted: Callable[[str], bool]) -> None:
+        self.column, self.names = column, list[str]()
+        self._is_wanted, self._code = cache(is_wanted), cache(self._index)
+
+    def _index(self, cell: str) -> int:
+        if bare(cell) not in self.names:
+            if len(self.names) == MOST_KINDS:
+                raise ValueError(f"its column {self.column + 1} names over {MOST_KINDS} kinds of row.")
+            self.names.append(bare(cell))
+        return self.names.index(bare(cell))
+
+    def keeps(self, row: list[str]) -> bool:
+        """Rows of other kinds are passed over unread, since they may have other cells."""
+        return len(row) <= self.column or self._is_wanted(self.names[self._code(row[self.column])])
+
+    def __call__(self, cells: list[str]) -> Array:
+        return np.array([self._code(cell) for cell in cells], dtype=np.float64)
+
+
 class Body:
     """Reads the wanted columns of the data rows, and refuses rows that are cut short or corrupt."""
 
-    def __init__(self, layout: Layout, columns: list[int], timed: bool, n_names: int) -> None:
-        self.layout, self.columns, self.timed = layout, columns, timed
-        self.clocks = {i: Clock() for i in columns if layout.kinds[i] == "clock"}
+    def __init__(
+        self, layout: Layout, columns: list[int], timed: bool, n_names: int, kinds: RowKinds | None = None
+    ) -> None:
+        self.layout, self.timed, self.kinds = layout, timed, kinds
+        self.columns = columns + ([kinds.column] if kinds else [])
+        # For the columns that are not plain numbers.
+        self.parsers: dict[int, Callable[[list[str]], Array]] = {kinds.column: kinds} if kinds else {}
+        self.parsers |= {i: Clock() for i in columns if layout.kinds[i] == "clock"}
         self.widest = max(n_names, *(len(row) for row in layout.sample[: max(1, len(layout.sample) // 2)]))
         self.decimal = layout.decimal
 
@@ -57,7 +86,9 @@ class Body:
                 spacing = len(held)  # some writers put a blank line after every row
             yield from ((n, [""] * needed) for n, r in held[spacing or 0 :] if r or alone)
             held = []
-            if len(row) < needed or (len(row) > self.widest and any(map(bare, row[self.widest :]))):
+            if self.kinds and not self.kinds.keeps(row):
+                continue
+            if len(row) < needed or (len(row) > self.widest and self._has_extra_values(row)):
                 raise ValueError(
                     f"line {number} has {len(row)} cell(s), unlike the others; the file is truncated or corrupt."
                 )
@@ -66,6 +97,11 @@ class Body:
         if sum(any(map(bare, row)) for _, row in held) > _FOOTER_LINES:
             raise ValueError(f"line {held[0][0]} and those after it hold no samples; the file may be corrupt.")
         self._check_ending(last, number)
+
+    def _has_extra_values(self, row: list[str]) -> bool:
+        """A word after the last column is a marker, but a number there is a row run into another."""
+        extra = next(filter(None, map(bare, row[self.widest :])), "")
+        return bool(extra) and not (kind_of(extra) == "text" and re.match(r"[^\d.,+-]", extra))
 
     def _is_remark(self, row: list[str]) -> bool:
         return self.layout.kinds[0] != "text" and kind_of(row[0]) == "text" and bare(row[0])[:1].isalpha()
@@ -108,7 +144,7 @@ class Body:
     def read_file(self, head: list[str], file: TextIO) -> dict[int, Array]:
         """As ``read`` of ``head`` and the rest of ``file``, but plain stretches go to a compiled parser."""
         text = file.read(_CHUNK_CHARACTERS)
-        if self.clocks or len(text) < _FEWEST_COMPILED:
+        if self.parsers or len(text) < _FEWEST_COMPILED:
             return self.read(chain(head, io.StringIO(text + file.readline()), file))
         text, parts, done = "".join(head) + text + file.readline(), [], 0
         while more := file.read(_CHUNK_CHARACTERS) + file.readline():
@@ -132,7 +168,7 @@ class Body:
             for column, values in parts.items():
                 cells = [row[column] for _, row in chunk]
                 try:
-                    values.append(self.clocks[column](cells) if column in self.clocks else self._numbers(cells))
+                    values.append(self.parsers[column](cells) if column in self.parsers else self._numbers(cells))
                 except BadCell as error:
                     number, cell = chunk[error.index][0], bare(cells[error.index])[:30]
                     advice = "; check decimal=" if kind_of(cell) == "number" else ""

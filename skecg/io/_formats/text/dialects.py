@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from skecg.io._channels import Options
-from skecg.io._formats.text.cells import WHITESPACE, bare, split_lines
+from skecg.io._formats.text.cells import WHITESPACE, bare, split_lines, stated_time
 from skecg.io._formats.text.layout import Layout
 from skecg.io._names import SECONDS, folded, millivolts
 
@@ -80,9 +80,44 @@ def _labchart(head: list[str], rest: Iterator[str], options: Options) -> Dialect
     return dialect
 
 
+def _labview(head: list[str], rest: Iterator[str], options: Options) -> Dialect | None:
+    """Rows of settings, of which some have a cell for each channel, and then the columns' names from "X_Value" on."""
+    at = next((i for i, line in enumerate(head) if line.startswith("X_Value")), None)
+    if at is None or not head[0].startswith("LabVIEW Measurement"):
+        return None
+    separator = head[at][len("X_Value")]
+    settings = {label: cells for label, *cells in (line.rstrip("\n").split(separator) for line in head[:at])}
+
+    def setting(label: str, column: int = 0) -> str:
+        return "".join(settings.get(label, [])[column : column + 1]).strip()
+
+    # A step of one is what LabVIEW writes for values that have no time.
+    step, is_timed = float(setting("Delta_X").replace(",", ".") or 1), setting("X_Columns") != "No"
+    names = head[at].rstrip("\n").split(separator)
+    for column, name in enumerate(names):
+        unit = setting("Y_Unit_Label", column - 1) if column else ""
+        if name == "X_Value":
+            names[column] = "index" if step == 1 else "time (s)"
+        elif millivolts(unit):
+            names[column] = f"{name} ({unit})"
+    rate = f"Sampling rate: {1 / step:.12g} Hz\n" if step != 1 and not is_timed else "\n"
+
+    def samples(lines: Iterable[str]) -> Iterator[str]:
+        """Each segment may repeat the settings. Only where times are written does it show whether they follow on."""
+        for line in lines:
+            is_setting = line[:1].isalpha() or line.startswith("***") or not line.strip()
+            yield "#\n" if is_setting and is_timed else line
+
+    lines = ["\n"] * (at - 1) + [rate, separator.join(names) + "\n", *samples(head[at + 1 :])]
+    options = replace(options, separator=separator, decimal=setting("Decimal_Separator") or options.decimal)
+    start = stated_time(f"{setting('Date')} {setting('Time')[:15]}")
+    return Dialect(lines, samples(rest), options, start)
+
+
 def plain_lines(head: list[str], rest: Iterator[str], options: Options) -> Dialect:
     """The lines as a plain table."""
-    return _biopac(head, rest, options) or _labchart(head, rest, options) or Dialect(head, rest, options)
+    found = (dialect(head, rest, options) for dialect in (_biopac, _labchart, _labview))
+    return next(filter(None, found), Dialect(head, rest, options))
 
 
 def _is_cell_unit(text: str) -> bool:

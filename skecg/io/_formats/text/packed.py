@@ -12,14 +12,14 @@ from skecg._core.record import Record
 from skecg.io._channels import Options
 from skecg.io._formats.text.cells import Clock, bare, kind_of, split_lines, stated_time
 from skecg.io._formats.text.layout import is_comment
+from skecg.io._long_tables import names_kinds
 from skecg.io._timestamps import is_time_name
-from skecg.io._variables import flattened, from_variables
+from skecg.io._variables.arrays import flattened
+from skecg.io._variables.record import LONGEST_PACKET, from_variables
 
 _ENCLOSED = re.compile(r'"[^"]*"|\[[^\]]*\]')
 _NUMBERS = re.compile(r"[-+\d.,; eEnaN]+")
 _FEWEST_SAMPLES = 8
-# A packet lasts a second or so; rows with more samples than this are recordings of their own.
-_LONGEST_PACKET = 2000
 
 
 def _unpacked(line: str) -> tuple[str, list[list[str]]]:
@@ -48,6 +48,8 @@ def _column(name: str, cells: list[Any]) -> dict[str, Any]:
     if kinds == {"clock"} and is_time_name(name):
         start = stated_time(bare(cells[0]))
         return {"time_s": Clock()(cells)} | ({"start": start.isoformat()} if start else {})
+    if kinds == {"text"} and names_kinds(name, texts := [bare(cell) for cell in cells]):
+        return {name: texts}
     return {name: bare(cells[0])} if kinds == {"text"} and name.lower() in ("unit", "units") else {}
 
 
@@ -68,7 +70,7 @@ def read_packed(head: list[str], rest: Iterator[str], options: Options) -> Recor
         rows.append(
             [np.array([v or "nan" for v in packets.pop(0)], dtype=float) if "\1" in cell else cell for cell in cells]
         )
-    if len(rows) > 1 and max(np.size(cell) for cell in rows[0]) > _LONGEST_PACKET:
+    if len(rows) > 1 and max(np.size(cell) for cell in rows[0]) > LONGEST_PACKET:
         if options.variable not in [str(row + 1) for row in range(len(rows))]:
             raise ValueError(f"it holds {len(rows)} recordings, one a row; choose with variable='1' to '{len(rows)}'.")
         rows, options = [rows[int(str(options.variable)) - 1]], replace(options, variable=None)

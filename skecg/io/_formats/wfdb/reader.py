@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 from pathlib import Path
@@ -11,12 +10,12 @@ import numpy as np
 
 from skecg._core.record import Event, Record, events_between, sample_span
 from skecg.dsp._types import Array
-from skecg.io._channels import Options, agreed_rate, build_record
+from skecg.io._channels import RESAMPLING_MARGIN, Options, agreed_rate, build_record, part_of
 from skecg.io._formats.wfdb.annotations import EVENTS_SUFFIX, read_events
 from skecg.io._formats.wfdb.header import DEFAULT_FS, Channel, Header, read_header
 from skecg.io._formats.wfdb.samples import SignalFile
 from skecg.io._limits import check_room, check_samples_from, check_size
-from skecg.io._names import choose, millivolts
+from skecg.io._names import choose, is_ecg, millivolts
 
 _ABSENT = "~"
 
@@ -31,7 +30,8 @@ class _Segment:
         self.header = header
         self.files = [SignalFile(header, [c for c in header.channels if c.file == name]) for name in names]
         held = min((file.frames for file in self.files), default=0)
-        self.length = header.length or held
+        longest = max((file.frames for file in self.files), default=header.length)
+        self.length = min(header.length, longest) or held
         if held > self.length + (header.fs or DEFAULT_FS) + max((c.skew for c in header.channels), default=0):
             warnings.warn(
                 f"{header.path.name} counts {self.length:,} frames, and its data hold {held:,}; the rest is not read.",
@@ -62,7 +62,11 @@ def _parts(header: Header) -> tuple[list[Channel], list[tuple[_Segment | None, i
     if not present:
         raise ValueError("it holds no samples.")
     for segment, length in parts:
-        if segment and length and (length > segment.length or segment.header.fs != header.fs):
+        if (
+            segment
+            and length
+            and (length > (segment.header.length or segment.length) or segment.header.fs != header.fs)
+        ):
             raise ValueError(f"its segment {segment.header.path.name} is shorter than it says, or has another rate.")
     channels = next(segment for segment, _ in parts if segment).header.channels
     check_size(len(channels), len(channels) * sum(length for _, length in parts))
@@ -99,39 +103,60 @@ def _factor(source: Channel, target: Channel) -> float:
     return old / new if old and new else 1.0
 
 
-def wfdb_outline(path: Path, options: Options) -> tuple[float, Iterable[Event], bool]:
-    """The record's seconds and events, and whether it states its rate."""
+def _frame_rate(header: Header, options: Options) -> float:
+    return agreed_rate((options.fs or DEFAULT_FS) if header.fs is None else header.fs, None)
+
+
+def _chosen(channels: list[Channel], options: Options) -> list[int]:
+    return choose([channel.name for channel in channels], [channel.unit for channel in channels], options.leads)
+
+
+def wfdb_rates(path: Path) -> tuple[float, float]:
+    """A record's frames a second, and the rate of its ECG, from its headers alone."""
+    header = described = read_header(path)
+    if header.segments:
+        described = read_header(segment_headers(header)[0])
+    fs, channels = _frame_rate(header, Options()), described.channels
+    ecg = [channel for channel in channels if is_ecg(channel.name)] or channels
+    return fs, fs * max((channel.per_frame for channel in ecg), default=1)
+
+
+def wfdb_outline(path: Path, options: Options) -> tuple[int, Iterable[Event]]:
+    """The record's length in samples, and its events."""
     header, events = read_header(path), path.with_suffix(EVENTS_SUFFIX)
-    fs = (options.fs or DEFAULT_FS) if header.fs is None else header.fs
-    seconds = sum(length for _, length in _parts(header)[1]) / fs
-    return seconds, read_events(events, fs) if events.is_file() else (), header.fs is not None
+    channels, parts = _parts(header)
+    length = sum(length for _, length in parts) * max(channels[i].per_frame for i in _chosen(channels, options))
+    return length, read_events(events, _frame_rate(header, options)) if events.is_file() else ()
 
 
 def read_wfdb(path: Path, options: Options) -> Record:
-    """``path`` is the header. Only the frames from ``options.start`` to ``options.stop`` are read."""
+    """``path`` is the header. Only the frames around ``options.start`` to ``options.stop`` are read."""
     header = read_header(path)
     channels, parts = _parts(header)
     length = sum(length for _, length in parts)
     if not channels or not length:
         raise ValueError("it holds no samples.")
-    chosen = choose([c.name for c in channels], [c.unit for c in channels], options.leads)
-    wanted, fs = [channels[i] for i in chosen], (options.fs or DEFAULT_FS) if header.fs is None else header.fs
-    first, stop = sample_span(options.start, options.stop, agreed_rate(fs, None), length)
+    chosen, frame_rate = _chosen(channels, options), _frame_rate(header, options)
+    wanted = [channels[i] for i in chosen]
+    counts = [channel.per_frame for channel in wanted]
+    fs = agreed_rate(frame_rate * max(counts), options.fs)
+    first, stop = sample_span(options.start, options.stop, fs, length * max(counts))
+    margin = RESAMPLING_MARGIN * (len(set(counts)) > 1)
+    since, until = max(0, first // max(counts) - margin), min(length, -(-stop // max(counts)) + margin)
     if header.segments:
-        rows = _joined(parts, channels, chosen, first, stop)
+        rows = _joined(parts, channels, chosen, since, until)
     else:
-        check_room((stop - first) * sum(channel.per_frame for channel in wanted))
-        rows = [np.empty(0) if row is None else row for row in parts[0][0].read([*wanted], first, stop)]  # type: ignore[union-attr]
+        check_room((until - since) * sum(counts))
+        rows = [np.empty(0) if row is None else row for row in parts[0][0].read([*wanted], since, until)]  # type: ignore[union-attr]
     files = [file for s, _ in parts if s for file in (s.header.path, *(file.path for file in s.files))]
     events = path.with_suffix(EVENTS_SUFFIX)
-    marks = read_events(events, fs) if events.is_file() else ()
-    record = build_record(
-        rows,
-        [fs * channel.per_frame for channel in wanted],
-        [channel.name for channel in wanted],
-        [channel.unit for channel in wanted],
-        options.fs,
+    marks = read_events(events, frame_rate) if events.is_file() else ()
+    names, units = [channel.name for channel in wanted], [channel.unit for channel in wanted]
+    return part_of(
+        build_record(rows, [frame_rate * count for count in counts], names, units, options.fs),
+        first - since * max(counts),
+        stop - since * max(counts),
         sources=(*files, *[events] * bool(marks)),
         start=header.start and header.start + timedelta(seconds=first / fs),
+        events=events_between(marks, first / fs, stop / fs),
     )
-    return replace(record, events=events_between(marks, first / fs, stop / fs))

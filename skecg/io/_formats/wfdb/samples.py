@@ -71,9 +71,14 @@ class SignalFile:
         else:
             raise ValueError(f"{self.path.name} has the storage format {self._format}, which WFDB does not define.")
         check_size(len(channels), header.length * self._width)
+        self._stated = header.length or self.frames
+        if not self.frames and header.length:
+            raise ValueError(f"{self.path.name} is truncated: it holds no samples.")
         if self.frames < header.length:
-            raise ValueError(
-                f"{self.path.name} is truncated: the header needs {header.length:,} frames, and it has {self.frames:,}."
+            warnings.warn(
+                f"{self.path.name} is truncated: its header counts {header.length:,} frames, and the {self.frames:,} "
+                "that it holds are read.",
+                stacklevel=2,
             )
 
     def _stored(self, first: int, stop: int) -> Array:
@@ -100,7 +105,7 @@ class SignalFile:
         """Frames ``first`` to ``stop`` of a record of ``length``, in each channel's unit, with NaN where invalid."""
         if (skew := max(channel.skew for channel in wanted)) >= length:
             raise ValueError(f"it claims a skew of {skew:,} frames in a record of {length:,}; the header is corrupt.")
-        origin = 0 if self._format == 8 else first
+        origin = 0 if self._format == 8 else min(first, self.frames - 1)
         stored, rows = self._stored(origin, min(self.frames, stop + skew)), []
         invalid = -(1 << ((_FLAC_BITS.get(self._format) or _FORMATS[self._format][2]) - 1))
         for channel in wanted:
@@ -109,7 +114,7 @@ class SignalFile:
             digital = stored[:, column : column + channel.per_frame].reshape(-1)
             if self._format == 8:
                 digital = channel.first_value + np.cumsum(digital)
-            is_whole = (origin, len(stored)) == (0, length) and channel.checksum and not channel.skew
+            is_whole = (origin, len(stored)) == (0, self._stated) and channel.checksum and not channel.skew
             if is_whole and (int(digital.sum(dtype=np.int64)) - channel.checksum) % 65536:
                 warnings.warn(
                     f"{self.path.name} does not match its header's checksum; it may be corrupt.", stacklevel=2

@@ -1,0 +1,1 @@
+"""Formats that are a bag of named arrays. Nested names are joined with dots, as in ``"header.fs"``."""
