@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: test-bounds demo test lint docs
 
 demo: $(VENV)/.base
 	$(BIN)/skecg demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# Compiled kernels check no index. This compiles them anew with checks, into a cache of their own.
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/bounds $(BIN)/python -m pytest tests/dsp tests/detection tests/denoising
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

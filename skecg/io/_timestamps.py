@@ -155,15 +155,18 @@ def _in_order(signal: Array, times: Array) -> tuple[Array, Array]:
     Jitter and a clock that was set back also make stamps fall. Sorting by them would scramble the samples, so it is
     done only if the moved rows fit exactly where they land.
     """
+    if np.all(times[1:] >= times[:-1]):
+        return signal, times
     stamped = ~np.isnan(times)
-    filled = times if stamped.all() else times[np.maximum.accumulate(np.arange(len(times)) * stamped)]
-    if np.isnan(filled[0]) or not np.any(filled[1:] < filled[:-1]):
+    latest = np.maximum.accumulate(np.where(stamped, np.arange(len(times)), stamped.argmax()))
+    filled = times[latest]
+    if not np.any(filled[1:] < filled[:-1]):
         return signal, times
     order = np.argsort(filled, kind="stable")
     moved = np.abs(order - np.arange(len(order))).max()
     steps = np.diff(filled[order])
     if np.mean(steps == 0) < 0.1:  # each sample has its own stamp
-        again = np.flatnonzero(steps == 0)
+        again = np.flatnonzero((steps == 0) & (np.diff(order) != 1))
         same = (signal[:, order[again]] == signal[:, order[again + 1]]).all(axis=0)
         order, steps = np.delete(order, again[same] + 1), np.delete(steps, again[same])
     usual = np.median(steps[steps > 0])

@@ -145,3 +145,10 @@ def test_a_quantile_is_numpys(rng):
     for size in range(1, 30):
         x, share = rng.normal(size=(size, 1 + size % 2)), rng.choice([0, 0.1, 0.5, 0.85, 1])
         assert quantile_of(x, share) == pytest.approx(np.quantile(x, share))
+
+
+def test_the_decision_reads_nothing_when_there_is_no_candidate():
+    from skecg.dsp._decision import _decide
+
+    none, is_beat = np.empty(0), np.empty(0, dtype=bool)
+    assert _decide.py_func(none, none, none, none, 0.25, is_beat) is None  # in plain Python, indices are checked

@@ -93,6 +93,12 @@ def test_a_packet_that_was_sent_twice_counts_once(tmp_path):
     assert record.fs == FS
 
 
+def test_late_packets_after_a_row_without_a_stamp(tmp_path):
+    rows = np.r_[1:1000, 1100:1200, 1000:1100, 1200 : len(X)]
+    path = written(tmp_path, "a.csv", ["time,ecg", f"NaN,{X[0]}", *(f"{TIMES[i]},{X[i]}" for i in rows)])
+    np.testing.assert_array_equal(read(path).signal, X[None])
+
+
 def test_jitter_does_not_reorder_samples(tmp_path, rng):
     stamps = TIMES + rng.normal(0, 0.5 / FS, len(X))
     record = read(written(tmp_path, "a.csv", ["time,ecg", *(f"{t},{x}" for t, x in zip(stamps, X))]))

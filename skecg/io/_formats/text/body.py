@@ -14,6 +14,7 @@ from skecg.io._formats.text.cells import BadCell, Clock, bare, decimal_mark, kin
 from skecg.io._formats.text.layout import Layout, is_comment
 from skecg.io._formats.text.plain import plain_table
 from skecg.io._long_tables import MOST_KINDS
+from skecg.io._names import words
 
 _CHUNK_LINES = 100_000  # parsed at once, which keeps the memory small
 _CHUNK_CHARACTERS = 1 << 24  # the same for the compiled parser
@@ -31,11 +32,13 @@ class RowKinds:
         self._is_wanted, self._code = cache(is_wanted), cache(self._index)
 
     def _index(self, cell: str) -> int:
-        if bare(cell) not in self.names:
-            if len(self.names) == MOST_KINDS:
-                raise ValueError(f"its column {self.column + 1} names over {MOST_KINDS} kinds of row.")
-            self.names.append(bare(cell))
-        return self.names.index(bare(cell))
+        known, own = [words(name) for name in self.names], words(bare(cell))
+        if own in known:
+            return known.index(own)
+        if len(known) == MOST_KINDS:
+            raise ValueError(f"its column {self.column + 1} names over {MOST_KINDS} kinds of row.")
+        self.names.append(bare(cell))
+        return len(known)
 
     def keeps(self, row: list[str]) -> bool:
         """Rows of other kinds are passed over unread, since they may have other cells."""

@@ -120,9 +120,8 @@ def find_header(lines: list[str], layout: Layout) -> Header:
             units = [cell.strip("()[]-") for cell in row]
         elif names is None and filled and not _rates([" ".join(row)]):
             recognised = any(map(_known, filled))
-            if _is_names(row, needed) and (
-                recognised or (nearest and width > 1 and len(filled) >= width - (not row[0]))
-            ):
+            is_whole = nearest and width > 1 and len(filled) >= width - (not row[0])
+            if _is_names(row, needed) and (recognised or (is_whole and not all(map(_is_like_a_value, filled)))):
                 names = row
                 if recognised and damaged:
                     raise ValueError("its first row under the header cannot be read as numbers; correct or remove it.")

@@ -16,6 +16,8 @@ from skecg.io._long_tables import common_rates, side_by_side
 from skecg.io._names import SECONDS, choose, folded, is_ecg, is_other, millivolts, name_and_unit
 from skecg.io._timestamps import place_counted, place_samples
 
+_FEWEST_ROWS = 3  # of a lead in a long table
+
 
 @dataclass(frozen=True)
 class Table:
@@ -96,6 +98,8 @@ class Table:
             return table._of_columns(values, columns, wanted if is_named else table._chosen(columns, leads))
         chosen = choose(names, units, leads if is_plain else None, all_ecg=not any(map(is_ecg, names)))
         parts = [{i: cells[values[column] == kind] for i, cells in values.items()} for kind in chosen]
+        if strays := [names[kind] for kind, part in zip(chosen, parts) if len(part[column]) < _FEWEST_ROWS]:
+            raise ValueError(f"hardly a row is of the kind {strays[0]!r}; correct it, or choose with leads=.")
         if len(wanted) > 1:
             if len(parts) > 1:
                 raise ValueError("its leads differ both by row and by column; choose one column with leads=.")
