@@ -85,13 +85,13 @@ def test_analyze_does_each_piece_of_work_once(ecg, monkeypatch):
         monkeypatch.setattr(owner, name, lambda *a, **k: calls.update([name]) or original(*a, **k))
 
     counted(_powerline, "powerline_spectrum")
-    counted(r_peaks, "probability_in")
+    counted(r_peaks, "run_detector")
     counted(delineator_output, "run_delineator")
     counted(cleaning, "lead_noise")
     result = skecg.analyze(skecg.Record(np.tile(ecg.signal, (2, 1)), 360))
-    assert calls == {"powerline_spectrum": 2, "probability_in": 2, "run_delineator": 2}
+    assert calls == {"powerline_spectrum": 2, "run_detector": 2, "run_delineator": 2}
     assert result.cleaned is result.cleaned
-    assert calls == {"powerline_spectrum": 2, "probability_in": 2, "run_delineator": 2, "lead_noise": 2}
+    assert calls == {"powerline_spectrum": 2, "run_detector": 2, "run_delineator": 2, "lead_noise": 2}
     np.testing.assert_array_equal(
         pickle.loads(pickle.dumps(skecg.analyze(ecg))).cleaned.signal, skecg.clean(ecg).signal
     )

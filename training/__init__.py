@@ -9,14 +9,15 @@ Name        Writes                                               Minutes on one 
 ==========  ===================================================  ===================
 scout       A first, quick detector, among the checkpoints       8
 extraction  Model-labelled beats and real noise, likewise        3
-detector    ``detector.npz``                                     85
+detector    ``detector.npz``                                     125
 referee     ``referee.npz``                                      1
 pilot       ``pilot.npz``                                        32
 refiner     ``refiner.npz``                                      150
 combiner    ``combiner.npz``                                     12
-delineator  ``delineator.npz``                                   115
+delineator  ``delineator.npz``                                   165
 sequences   Sequences of beats, among the checkpoints            12
 classifier  ``classifier0.npz`` and the other members            9
+quality     ``quality.npz``                                      8
 strips      ``rhythm.npz``                                       4
 ==========  ===================================================  ===================
 

@@ -34,20 +34,24 @@ SHARES = {
     "holter": 0.23,
     "diagnosed": 0.1,
     "spliced": 0.18,
-    "malignant": 0.01,
+    "malignant": 0.025,
+    "in motion": 0.1,
+    "exercise": 0.07,
+    "tachycardia": 0.02,
+    "no heart": 0.01,
 }
 # Blurred features keep it from recognising patients: by so much for each beat, and by so much for all beats alike,
 # which it cannot average away. The delineator has seen these patients, and is less right about new ones.
 _BLUR = (0.2, 0.2)
 _LEARNED_BLUR = {"atrial": (0.8, 1.2), "flutter": (0.6, 0.8), "paced": (0.5, 0.5)}
 _LEARNED_BLUR |= dict.fromkeys(("ventricular", "supraventricular"), (0.9, 1.5))
-STEPS = 3000
+STEPS = 3600
 
 
 def statistics(examples: dict[str, list[Example]]) -> dict[str, Array]:
     rows = np.concatenate([inputs[:_LENGTH] for own in examples.values() for inputs, _ in own])
     table = np.array([rows[name] for name in rows.dtype.names], dtype=np.float32)
-    return {"columns": np.array(rows.dtype.names), "mean": table.mean(axis=1), "scale": table.std(axis=1)}
+    return {"columns": np.array(rows.dtype.names), "mean": table.mean(axis=1), "scale": table.std(axis=1) + 1e-6}
 
 
 def _with_odds(examples: list[Example], model: dict[str, Array]) -> tuple[list[Example], Array]:

@@ -88,7 +88,8 @@ def crackle(n: int, rng: np.random.Generator) -> Array:
 
 def in_bouts(n: int, rng: np.random.Generator) -> Array:
     """A gain for noise that lasts throughout, or starts and stops with an activity."""
-    if rng.random() < 0.6:
+    longest_seconds = max(15, n / FS / 3)
+    if rng.random() < (0.6 if longest_seconds == 15 else 0.35):
         return np.ones(n)
-    level = slow_noise(n, FS, rng, log_uniform(rng, 3, 15))
+    level = slow_noise(n, FS, rng, log_uniform(rng, 3, longest_seconds))
     return np.clip(0.5 + log_uniform(rng, 1, 30) * (level - np.quantile(level, rng.uniform(0.2, 0.7))), 0.02, 1)

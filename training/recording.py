@@ -49,13 +49,16 @@ def recorded(material: Material, strip: Strip, snr: float, may_smooth: bool = Tr
     return x, highpass(noise, FS, 0.7) if noise.any() else noise
 
 
-def recorded_in_motion(material: Material, strip: Strip, snr: float) -> tuple[Array, Array]:
-    """As ``recorded``, from a wearable on someone who moves. Large swings often reach the converter's rails."""
+def recorded_in_motion(material: Material, strip: Strip, snr: float, other_noise: bool = False) -> tuple[Array, Array]:
+    """As ``recorded``, from a wearable on someone who moves. Large swings often reach the converter's rails.
+
+    With ``other_noise``, the bouts are of the recorded and extracted kinds.
+    """
     rng, n, device = material.rng, len(strip.x), wearable_device(material.rng)
     x, kind = _undelayed(device, strip.x - strip.x.mean()), pick(material.rng, MOTION_KINDS)
     x -= np.median(x)
     size = highpass(x, FS, 0.5).std() or 1.0
-    noise = device(material.noise.motion(n, kind))
+    noise = device(material.noise(n) if other_noise else material.noise.motion(n, kind))
     noise *= in_bouts(n, rng) * 10 ** (-snr / 20) / noise.std()
     noisy = x + size * noise
     if rng.random() < 0.2:

@@ -5,12 +5,12 @@ from sklearn.metrics import log_loss
 from sklearn.neural_network import MLPClassifier
 
 from skecg._core.atomic import staged
-from skecg._models.detector import DETECTOR_FS, probability_in
+from skecg._models.detector import DETECTOR_FS, run_detector
 from skecg._models.network import WEIGHTS_FOLDER
 from skecg._models.referee import doubtful_beats
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._types import Array
-from training.detector import draw
+from training.detector import draw_with_rivals
 from training.material import Material
 
 _NEAR = round(0.04 * DETECTOR_FS)
@@ -20,11 +20,11 @@ def examples(material: Material, n_strips: int) -> tuple[Array, Array, Array]:
     """Rows of features, whether each is a beat, and the chance that the detector gave it."""
     parts = []
     for _ in range(n_strips):
-        inputs, targets = draw(material, harsh=material.rng.random() < 0.7, uneven=True)
-        chance = probability_in(inputs)
+        inputs, targets = draw_with_rivals(material, 0.3)
+        chance = run_detector(inputs).beat
         peaks, doubtful, rows = doubtful_beats(inputs, chance)
         if len(doubtful):
-            near, known = (beat_windows(column, peaks[doubtful], _NEAR, _NEAR + 1) for column in targets.T)
+            near, known = (beat_windows(column, peaks[doubtful], _NEAR, _NEAR + 1) for column in targets.T[:2])
             parts.append([part[known.all(axis=1)] for part in (rows, near.any(axis=1), chance[peaks[doubtful]])])
     return tuple(map(np.concatenate, zip(*parts)))
 

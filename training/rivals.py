@@ -24,7 +24,7 @@ _SCENES = {
 }
 
 
-def _no_heart(material: Material, n: int) -> Array:
+def no_heart(material: Material, n: int) -> Array:
     """Motion alone, or the pulses of a trigger channel."""
     rng = material.rng
     if rng.random() < 0.15:
@@ -44,7 +44,7 @@ def rival(material: Material, seconds: float) -> tuple[Strip, Array, Array]:
     """A strip of up to ``seconds``; the signal as it was recorded; and its noise over the ECG's RMS."""
     rng, scene = material.rng, pick(material.rng, _SCENES)
     if scene == "no heart":
-        x = _no_heart(material, int(seconds * FS))
+        x = no_heart(material, int(seconds * FS))
         marks = Marks(np.empty(0), np.empty(0, dtype="U1"), rhythms=throughout("organised"))
         return Strip(x, marks), x, np.full(len(x), 10.0)
     if scene in ("exercise", "ventricular tachycardia"):

@@ -7,11 +7,12 @@ import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from skecg import find_beats
 from skecg._core.annotations import Annotations
 from skecg._core.atomic import staged
 from skecg._core.record import CLASS_OF_SYMBOL
@@ -26,8 +27,9 @@ from training.alterations import fibrillating, is_steady_sinus, uneven, warped, 
 from training.devices import log_uniform
 from training.loop import Example
 from training.material import Material, Strip
-from training.recording import recorded
-from training.rhythms import spliced
+from training.recording import recorded, recorded_in_motion
+from training.rhythms import Planner, drawn_and_spliced, exercise_plan, tachycardia_plan
+from training.rivals import no_heart
 from training.sources import CHECKPOINTS, FS, Marks, throughout
 
 SEQUENCES = CHECKPOINTS / "sequences.pkl"
@@ -79,7 +81,8 @@ def _targets(marks: Marks, times: Array, spiked: Array, buried: Array) -> Array:
 
 def _example(x: Array, fs: float, strip: Strip, detected: bool, buried: Array | None = None) -> Iterator[Example]:
     marked = np.unique(np.round(strip.marks.beats * fs).astype(np.int64))
-    peaks = find_beats(x, fs) if detected else marked[(marked >= 0) & (marked < len(x))]
+    # With the marks in ventricular fibrillation, whose rejection needs the classifier itself.
+    peaks = Detection(fs).peaks(x[None], Cache()) if detected else marked[(marked >= 0) & (marked < len(x))]
     if len(peaks) > 2:
         inputs = classifier_inputs(RecordContext(x[None], Detection(fs), Cache(Annotations(peaks))))
         table = np.rec.fromarrays(list(inputs.values()), [(name, np.float16) for name in inputs])
@@ -92,13 +95,19 @@ def _as_recorded(material: Material, database: str) -> Iterator[Example]:
             yield from _example(x.astype(np.float64), source.fs, Strip(x, marks), detected="?" in marks.symbols)
 
 
-def _in_use(material: Material, strip: Strip) -> Iterator[Example]:
-    """Through a device and in noise, with marked or detected beats; at times a stretch is noise and nothing else."""
+def _in_use(material: Material, strip: Strip, moving: float) -> Iterator[Example]:
+    """Through a device and in noise, with marked or detected beats; at times a stretch is noise and nothing else.
+
+    That share ``moving`` of the strips is in the noise of motion.
+    """
     rng = material.rng
     if not np.ptp(strip.x):
         return
     if rng.random() < 0.02 and len(strip.marks.beats) > 3:
         strip = material.with_pacing(strip)
+    if rng.random() < moving:
+        yield from _example(recorded_in_motion(material, strip, rng.triangular(-17, -2, 14))[0], FS, strip, True)
+        return
     harsh = rng.random() < 0.3
     x = recorded(material, strip, rng.triangular(-9, 0, 8) if harsh else rng.triangular(2, 16, 30))[0]
     buried = np.empty((0, 2))
@@ -119,7 +128,7 @@ def _varied(material: Material, databases: dict[str, float], seconds: float) -> 
     return material.reshaped(strip) if rng.random() < 0.4 else strip
 
 
-def _holter(material: Material) -> Strip:
+def holter(material: Material) -> Strip:
     """Long or short; some with a pause, and some speeding up or slowing down as in exercise."""
     rng = material.rng
     strip = _varied(material, _HOLTERS, rng.choice([10, 30, 90, 240], p=[0.25, 0.25, 0.3, 0.2]))
@@ -131,7 +140,7 @@ def _holter(material: Material) -> Strip:
     return material.with_pause(strip) if chance > 0.9 and strip.whole else strip
 
 
-def _diagnosed(material: Material) -> Strip:
+def diagnosed(material: Material) -> Strip:
     rng, strip = material.rng, _varied(material, {"challenge-2017": 0.4, "ecg-arrhythmia": 0.5, "ludb": 0.1}, 30)
     if rng.random() < 0.78 or not is_steady_sinus(strip) or len(strip.marks.unmarked):
         return strip
@@ -143,19 +152,30 @@ def _diagnosed(material: Material) -> Strip:
     return fibrillating(named, material) if kind == "fibrillating" else without_p_waves(named)
 
 
-def _spliced(material: Material) -> Strip:
-    databases, rng = {"mitdb": 0.25, "svdb": 0.2, "challenge-2017": 0.3, "ecg-arrhythmia": 0.25}, material.rng
-    while True:
-        donor = material.strip(material.database(databases), 60)
-        if strip := spliced(donor, rng.choice([13, 36, 100, 250], p=[0.35, 0.25, 0.25, 0.15]), material):
-            return strip
+def _spliced(material: Material, planner: Planner | None = None) -> Strip:
+    return drawn_and_spliced(material, material.rng.choice([13, 36, 100, 250], p=[0.35, 0.25, 0.25, 0.15]), planner)
 
 
-_DRAWN: dict[str, tuple[Callable[[Material], Strip], int]] = {
-    "holter": (_holter, 3400),
-    "diagnosed": (_diagnosed, 4500),
-    "spliced": (_spliced, 2800),
-    "malignant": (lambda material: _varied(material, {"vfdb": 1}, 40), 150),
+def _without_a_heart(material: Material) -> Strip:
+    marks = Marks(np.empty(0), np.empty(0, dtype="U1"), rhythms=throughout("organised"))
+    return Strip(no_heart(material, material.rng.choice([10, 30, 60]) * FS), marks)
+
+
+class _Drawn(NamedTuple):
+    draw: Callable[[Material], Strip]
+    count: int
+    moving: float = 0.0  # share in the noise of motion
+
+
+_DRAWN = {
+    "holter": _Drawn(holter, 3400),
+    "diagnosed": _Drawn(diagnosed, 4500),
+    "spliced": _Drawn(_spliced, 2800),
+    "malignant": _Drawn(lambda material: _varied(material, {"vfdb": 1}, 60), 400),
+    "in motion": _Drawn(holter, 1300, 1.0),
+    "exercise": _Drawn(partial(_spliced, planner=exercise_plan), 1100, 0.7),
+    "tachycardia": _Drawn(partial(_spliced, planner=tachycardia_plan), 400),
+    "no heart": _Drawn(_without_a_heart, 300),
 }
 _KINDS = (*_DRAWN, *_HOLTERS, "challenge-2017", "ecg-arrhythmia")
 
@@ -165,9 +185,11 @@ def sequences(kind: str, validation: bool) -> list[Example]:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         if kind not in _DRAWN:
             return list(_as_recorded(material, kind))
-        draw, count = _DRAWN[kind]
+        draw, count, moving = _DRAWN[kind]
         return [
-            example for _ in range(count // (8 if validation else 1)) for example in _in_use(material, draw(material))
+            example
+            for _ in range(count // (8 if validation else 1))
+            for example in _in_use(material, draw(material), moving)
         ]
 
 

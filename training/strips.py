@@ -12,7 +12,7 @@ from sklearn.model_selection import GroupKFold
 from sklearn.neural_network import MLPClassifier
 
 from skecg._engine.context import RecordContext
-from skecg._engine.detection.r_peaks import Detection
+from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg._models.network import WEIGHTS_FOLDER
 from skecg._models.rhythm import RHYTHMS, TREE_DEPTH, run_model, standardised, tree_logits
 from skecg.datasets import load_rhythm_set
@@ -43,7 +43,7 @@ def examples() -> pd.DataFrame:
     for record in load_rhythm_set("challenge-2017")[0]:
         for kind, x, label in _versions(record.resample(FS).signal[0], record.rhythm, material):
             facts = dict(zip(_FACTS, [record.name, kind, label, record.name in aside]))
-            rows.append(strip_features(RecordContext(x[None], Detection(FS))) | facts)
+            rows.append(strip_features(RecordContext(x[None], DetectionOutsideVF(FS))) | facts)
     return pd.DataFrame(rows)
 
 

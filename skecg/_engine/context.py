@@ -58,6 +58,8 @@ class Detector(Protocol):
 
     def best_lead(self, signal: Array, cache: Cache) -> int: ...
 
+    def lead_peaks(self, signal: Array, cache: Cache, lead: int) -> Array: ...
+
 
 class RecordContext:
     """One record of shape (n_leads, n_times), its beats, and the lead that is measured.

@@ -1,8 +1,9 @@
 """The beat detector's network: what it is shown, and how its output becomes beats."""
 
-import numpy as np
+from typing import NamedTuple
 
 from skecg._models.conditioning import condition
+from skecg._models.delineator import sigmoid
 from skecg._models.network import Network, load_network
 from skecg.dsp._beats import find_maxima
 from skecg.dsp._running import running_mean
@@ -10,18 +11,28 @@ from skecg.dsp._types import Array
 
 DETECTOR_FS = 180.0
 _REFRACTORY_SECONDS = 0.19
+_VF_STEP = 8  # samples between the outputs for ventricular fibrillation that are trained and read
+
+
+class DetectorOutput(NamedTuple):
+    """What the network makes of one lead."""
+
+    beat: Array  # the probability of a beat at each sample of DETECTOR_FS
+    vf: float  # the highest probability of ventricular fibrillation over any second
+
+
+def run_detector(inputs: Array, network: Network | None = None) -> DetectorOutput:
+    """For a lead that is conditioned already."""
+    logits = (network or load_network("detector"))(inputs)
+    # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
+    beat = running_mean(sigmoid(logits[:, 0]), round(0.03 * DETECTOR_FS))
+    vf = running_mean(sigmoid(logits[::_VF_STEP, -1]), round(DETECTOR_FS / _VF_STEP / 2))
+    return DetectorOutput(beat, float(vf.max()))
 
 
 def beat_probability(x: Array, fs: float, network: Network | None = None) -> Array:
     """The probability of a beat at each sample of ``DETECTOR_FS``, in one gap-free, notched lead."""
-    return probability_in(condition(x, fs, DETECTOR_FS), network)
-
-
-def probability_in(inputs: Array, network: Network | None = None) -> Array:
-    """The same, for a lead that is conditioned already."""
-    logits = (network or load_network("detector"))(inputs)[:, 0]
-    # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
-    return running_mean(0.5 + 0.5 * np.tanh(0.5 * logits), round(0.03 * DETECTOR_FS))
+    return run_detector(condition(x, fs, DETECTOR_FS), network).beat
 
 
 def likely_beats(probability: Array, threshold: float = 0.5) -> Array:

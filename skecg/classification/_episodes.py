@@ -19,15 +19,20 @@ from skecg.detection._tables import TableTransformer
 class RhythmEpisodes(TableTransformer):
     """One row an episode, with its ``rhythm``, ``start`` and ``stop`` in samples, ``seconds`` and ``heart_rate``.
 
-    An episode runs from its first beat to its last; episodes of different rhythms may overlap, and none crosses a gap.
-    ``"bradycardia"`` and ``"tachycardia"`` need eight beats whose running rate is past the limit. ``"pause"`` is one
-    long interval in which no beat can hide. ``"ventricular_run"``, ``"supraventricular_run"``, ``"bigeminy"`` and
-    ``"trigeminy"`` need three ectopic beats in that pattern, and ``"paced"`` five paced ones. Beats are labelled by the
-    shipped model, unless ``peaks`` brings labels.
+    An episode runs from its first beat to its last. Episodes of different rhythms may overlap, and none crosses a gap
+    or a window that :class:`~skecg.features.SignalQuality` finds unusable.
+
+    ``"bradycardia"`` and ``"tachycardia"`` need eight beats whose running rate is past the limit. ``"pause"`` is a long
+    interval in which no beat can hide, and may last to the end of the record. ``"ventricular_run"``,
+    ``"supraventricular_run"``, ``"bigeminy"`` and ``"trigeminy"`` need three ectopic beats in that pattern, and
+    ``"paced"`` five paced ones. Beats are labelled by the shipped model, unless ``peaks`` brings labels. The model
+    gives a supraventricular run only where it starts abruptly.
 
     ``"atrial_fibrillation"``, ``"atrial_flutter"`` and ``"ventricular_fibrillation"``, which takes in ventricular
-    flutter and has no rate, are the shipped models' predictions. They make none for an animal; there, limits that are
-    left at their defaults follow ``heart_rate_range``.
+    flutter and has no rate, are the shipped models' predictions. Atrial fibrillation also needs irregular intervals.
+    Ventricular fibrillation needs a stretch with little noise, through which no beats march, and which is not far
+    smaller than the record's QRS complexes. The models make no prediction for an animal; there, limits that are left
+    at their defaults follow ``heart_rate_range``.
 
     Parameters
     ----------

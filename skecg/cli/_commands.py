@@ -21,7 +21,8 @@ from skecg._engine.chunks import Chunk
 from skecg._engine.context import Cache
 from skecg._engine.denoising.on_demand import denoised_for_writing
 from skecg._engine.denoising.record import Denoising
-from skecg._engine.detection.r_peaks import Detection, check_detectable
+from skecg._engine.detection.r_peaks import check_detectable
+from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg.cli._batch import Job, Task, check_table, output_paths, run_tasks, workers, write_table
 from skecg.cli._inputs import LEDGER, find_beats_files, find_recordings, given_beats, wfdb_name
 from skecg.cli._output import complain, explain, say
@@ -67,7 +68,11 @@ def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record,
         analysis = _analysis(record, None, None, rates)
         peaks, labels, episodes = analysis.peaks, analysis.labels, analysis.episodes if with_episodes else None
     else:
-        peaks, labels, episodes = Detection(record.fs, rates).peaks(record.signal, Cache(), _progress), None, None
+        peaks, labels, episodes = (
+            DetectionOutsideVF(record.fs, rates).peaks(record.signal, Cache(), _progress),
+            None,
+            None,
+        )
     io.write_beats(output, peaks, record.fs, labels, episodes=episodes, start=record.start, overwrite=True)
     return {"n_beats": len(peaks)}
 

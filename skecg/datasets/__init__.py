@@ -17,7 +17,7 @@ from skecg.datasets._physionet import (
 )
 from skecg.datasets._sets import add_noise, make_beat_set, make_denoising_set
 from skecg.datasets._simulator import simulate_ecg
-from skecg.datasets._strips import load_challenge2017, load_ecg_arrhythmia, load_rhythm_set
+from skecg.datasets._strips import load_challenge2011, load_challenge2017, load_ecg_arrhythmia, load_rhythm_set
 
 __all__ = [
     "DATABASES",
@@ -33,6 +33,7 @@ __all__ = [
     "DiagnosedRecord",
     "add_noise",
     "list_records",
+    "load_challenge2011",
     "load_challenge2017",
     "load_ecg_arrhythmia",
     "load_ltafdb",

@@ -67,6 +67,13 @@ _ALL = (
         lambda name: name.endswith("3"),
     ),
     Database(
+        "challenge-2011",
+        "PhysioNet/CinC Challenge 2011",
+        "Silva, Moody and Celi, 2011",
+        r"\d{7}",
+        lambda name: name.endswith(tuple("02468")),
+    ),
+    Database(
         "ecg-arrhythmia",
         "Chapman University and Shaoxing People's Hospital",
         "Zheng et al., 2020",

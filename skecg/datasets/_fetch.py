@@ -18,6 +18,7 @@ _TIMEOUT_SECONDS = 8
 # The Challenge's strips come in one archive, which unpacks to this folder.
 STRIPS = "training2017"
 STRIP_LABELS = "REFERENCE-v3.csv"
+GRADED_STRIPS = "set-a"  # the part of the Challenge 2011 whose grades are public
 
 
 def folders(database: str) -> list[Path]:
@@ -107,6 +108,8 @@ def held_in(folder: Path, database: str) -> set[str]:
 def _published(database: str) -> set[str]:
     if database == "challenge-2017":
         lines = [line.split(",")[0] for line in listing(database, STRIP_LABELS)]
+    elif database == "challenge-2011":
+        lines = listing(database, f"{GRADED_STRIPS}/RECORDS")
     elif database == "ecg-arrhythmia":
         lines = [name for folder in listing(database) for name in listing(database, f"{folder}RECORDS")]
     else:

@@ -151,7 +151,7 @@ def simulate_ecg(
     fs : float
         Sampling rate in Hz.
     heart_rate : float
-        Bpm. Above 150 every wave shortens with the cycle, as in small animals.
+        In bpm. Above 150 every wave shortens with the cycle, as in small animals.
     variability : float
         Standard deviation of the sinus RR interval, as a share of its mean.
     rhythm : {"sinus", "afib", "bigeminy", "trigeminy"}

@@ -11,6 +11,7 @@ import numpy as np
 from skecg._core.checks import check_choice
 from skecg._core.record import DiagnosedRecord
 from skecg.datasets._fetch import (
+    GRADED_STRIPS,
     STRIP_LABELS,
     STRIPS,
     check_name,
@@ -25,6 +26,7 @@ from skecg.dsp._types import Array
 from skecg.io import read
 
 _HAND_HELD = "challenge-2017"
+_GRADED = "challenge-2011"
 _TWELVE_LEADS = "ecg-arrhythmia"
 _HAND_HELD_RHYTHMS = {"N": "normal", "A": "atrial_fibrillation", "O": "other", "~": "noisy"}
 _CONDITIONS = "ConditionNames_SNOMED-CT.csv"
@@ -71,6 +73,30 @@ def load_challenge2017(name: str | int, *, download: bool = True) -> DiagnosedRe
         raise ValueError(f"{folder / STRIP_LABELS} has no label for {name}.")
     rhythm = _HAND_HELD_RHYTHMS[code]
     return DiagnosedRecord(**vars(read(folder / header)), rhythm=rhythm, diagnoses=(rhythm,), codes=(code,))
+
+
+def load_challenge2011(name: str | int, *, download: bool = True) -> DiagnosedRecord:
+    """A twelve-lead strip of the PhysioNet/CinC Challenge 2011, graded for quality (Silva, Moody and Celi, 2011).
+
+    Parameters
+    ----------
+    name : str or int
+        A record of set A, such as ``"1002603"``; see :func:`list_records`.
+    download : bool
+        As in :func:`load_mitdb`.
+
+    Returns
+    -------
+    DiagnosedRecord
+        Ten seconds at 500 Hz, in mV. Its rhythm was not diagnosed, so ``rhythm`` holds the graders' judgement:
+        ``"acceptable"``, ``"unacceptable"``, or ``"indeterminate"`` where they could not agree.
+    """
+    name = check_name(_GRADED, name)
+    lists = {grade: f"{GRADED_STRIPS}/RECORDS-{grade}" for grade in ("acceptable", "unacceptable")}
+    header = f"{GRADED_STRIPS}/{name}.hea"
+    folder = locate(_GRADED, [*lists.values(), header, f"{GRADED_STRIPS}/{name}.dat"], download)
+    grade = next((key for key, file in lists.items() if name in (folder / file).read_text().split()), "indeterminate")
+    return DiagnosedRecord(**vars(read(folder / header)), rhythm=grade, diagnoses=(grade,))
 
 
 def _twelve_lead_folder(name: str, download: bool) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from skecg._core.annotations import as_annotations
 from skecg._core.rates import check_rates, time_scale
 from skecg._engine.context import Cache
-from skecg._engine.detection.r_peaks import Detection, check_detectable
+from skecg._engine.detection.r_peaks import Detected, Detection, check_detectable
 from skecg.base import _SignalTransformer
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
@@ -30,7 +30,7 @@ class BaseDetector(_SignalTransformer):
         The leads of one record are combined into one list. A drop-out that is filled with one value counts as a gap.
         """
         signals = self._begin_use(X)
-        detection = Detection(self.fs, check_rates(self.heart_rate_range), self._detect)
+        detection = self._detection()
         return signals.per_record(thread_map(lambda record: detection.peaks(record, Cache()), signals.records))
 
     def transform(self, X: Any) -> Any:
@@ -49,6 +49,9 @@ class BaseDetector(_SignalTransformer):
 
     def _check_parameters(self) -> None:
         check_detectable(self.fs, self.heart_rate_range)
+
+    def _detection(self) -> Detection:
+        return Detection(self.fs, check_rates(self.heart_rate_range), lambda x, fs: Detected(self._detect(x, fs)))
 
     def _detect(self, x: Array, fs: float) -> Array:
         raise NotImplementedError

@@ -1,17 +1,19 @@
 """Beat detection by a small U-Net."""
 
+from functools import partial
+
 from skecg._core.checks import check_number
-from skecg._core.rates import HUMAN_RATES
+from skecg._core.rates import HUMAN_RATES, check_rates
 from skecg._core.space import Range, Space
-from skecg._engine.detection.r_peaks import BEAT_THRESHOLD, network_beats
+from skecg._engine.detection.r_peaks import BEAT_THRESHOLD, Detection, network_beats
+from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg.detection._base import BaseDetector
-from skecg.dsp._types import Array
 
 
 class NeuralDetector(BaseDetector):
     """The most accurate detector, above all in motion noise, and the one behind :func:`skecg.find_beats`.
 
-    Its model card is in docs/results/models.md.
+    It marks no beats in ventricular fibrillation. Its model card is in docs/results/models.md.
 
     Parameters
     ----------
@@ -44,5 +46,6 @@ class NeuralDetector(BaseDetector):
         super()._check_parameters()
         check_number("threshold", self.threshold, 0, 1)
 
-    def _detect(self, x: Array, fs: float) -> Array:
-        return network_beats(x, fs, self.threshold)
+    def _detection(self) -> Detection:
+        detect = partial(network_beats, threshold=self.threshold)
+        return DetectionOutsideVF(self.fs, check_rates(self.heart_rate_range), detect)

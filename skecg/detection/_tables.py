@@ -15,7 +15,7 @@ from skecg._core.rates import HUMAN_RATES, Rates, check_rates
 from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
 from skecg._engine.context import Cache, RecordContext
-from skecg._engine.detection.r_peaks import Detection
+from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg.base import BaseECGEstimator
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
@@ -59,7 +59,7 @@ class BeatEstimator(BaseECGEstimator):
         given: Sequence[Annotations | None] = [None] * len(signals.records)
         if peaks is not None:
             given = as_annotations(peaks, signals, "peaks")
-        detection = Detection(self.fs, check_rates(self.heart_rate_range))
+        detection = DetectionOutsideVF(self.fs, check_rates(self.heart_rate_range))
         lead: Any = None if self._several() else self.lead
         contexts = []
         for record, beats, names in zip(signals.records, given, signals.lead_names()):

@@ -1,8 +1,8 @@
-"""Lost samples that a recorder filled in, with zeros or the last value, instead of marking them."""
+"""Lost samples that a recorder filled in, with zeros, the last value or a straight line, instead of marking them."""
 
 import numpy as np
 
-from skecg.dsp._spans import flat_runs, joined_spans
+from skecg.dsp._spans import flat_runs, joined_spans, runs
 from skecg.dsp._types import Array
 
 _LEVEL_SECONDS = 0.05  # equal samples for so long are a level stretch
@@ -11,9 +11,11 @@ _SHORTEST_SECONDS = 0.15  # of a drop-out
 _BY_NATURE = 0.4  # level stretches a second; so many are a coarse converter's or a simulator's baseline
 _GENTLE = 0.005  # share of the lead's height; a wave that dies away ends in a smaller step
 _ABRUPT = 0.08  # share of the lead's height; a larger step is a recorder's doing
+_SHORTEST_LINE_SECONDS = 0.75  # no wave of an ECG rises or falls for so long
+_LINE_END_SECONDS = 0.12  # at each end of a steady rise or fall, which may still belong to a wave
 
 
-def dropouts(x: Array, fs: float) -> Array:
+def _level_stretches(x: Array, fs: float) -> Array:
     """(start, stop) of each stretch that is level as no living signal is. A lead that is all level has none."""
     level = flat_runs(x, max(3, round(_LEVEL_SECONDS * fs)))
     if not len(level):
@@ -36,9 +38,42 @@ def dropouts(x: Array, fs: float) -> Array:
     return spans[pulse | ~(smooth & (step < _GENTLE * height))]
 
 
+def _steady_slopes(x: Array, fs: float) -> Array:
+    """(start, stop) of each long stretch that only rises or only falls."""
+    shortest = max(12, round(_SHORTEST_LINE_SECONDS * fs))
+    # Such a stretch holds one of these blocks whole, and a look at a few of its samples rules out nearly all others.
+    size = shortest // 2
+    blocks = x[: len(x) // size * size].reshape(-1, size)
+    for samples in (slice(None, None, 1 + size // 8), slice(None)):
+        steps = np.diff(blocks[:, samples])
+        blocks = blocks[(steps >= 0).all(axis=1) != (steps <= 0).all(axis=1)]
+    if not len(blocks):
+        return np.empty((0, 2), dtype=np.int64)
+    spans = np.vstack([runs(np.diff(x) >= 0), runs(np.diff(x) <= 0)]) + np.array([0, 1])
+    return spans[spans[:, 1] - spans[:, 0] >= shortest]
+
+
+def _straight_lines(x: Array, fs: float) -> Array:
+    """(start, stop) of each sloping line that is straight to within its rounding, as where a gap was bridged."""
+    found, end = [], round(_LINE_END_SECONDS * fs)
+    for start, stop in _steady_slopes(x, fs).tolist():
+        middle = x[start + end : stop - end].astype(np.float64)
+        steps = np.abs(np.diff(middle))
+        if np.count_nonzero(steps) < 3 or stop - start == len(x):
+            continue
+        slope = (middle[-1] - middle[0]) / (len(middle) - 1)
+        errors = np.abs(x[start:stop] - middle[0] - slope * np.arange(-end, stop - start - end))
+        on_line = errors <= 1.01 * steps[steps > 0].min()
+        if on_line[end : len(on_line) - end].all():
+            found.append(start + max(runs(on_line), key=np.ptp))
+    # One between each two beats is a simulated baseline with a trend.
+    by_nature = len(found) > max(2, _BY_NATURE * len(x) / fs)
+    return np.array([] if by_nature else found, dtype=np.int64).reshape(-1, 2)
+
+
 def without_dropouts(record: Array, fs: float) -> Array:
     """``record``, of shape (n_leads, n_times), with NaN in its drop-outs; itself where it has none."""
-    found = [dropouts(x, fs) for x in record]
+    found = [np.vstack([_level_stretches(x, fs), _straight_lines(x, fs)]) for x in record]
     if not any(map(len, found)):
         return record
     record = record.copy()

@@ -60,3 +60,11 @@ def joined_spans(spans: Array, widest_gap: float) -> Array:
 def overlapping(spans: Array, first: Array, last: Array) -> Array:
     """Whether each stretch from ``first`` to ``last`` meets one of the sorted ``spans``."""
     return np.searchsorted(spans[:, 0], last, side="right") > np.searchsorted(spans[:, 1], first)
+
+
+def covered(spans: Array, edges: Array) -> Array:
+    """The share of the stretch between each two ``edges`` that lies in the sorted, separate ``spans``."""
+    if not len(spans):
+        return np.zeros(len(edges) - 1)
+    totals = np.repeat(np.cumsum(np.append(0, spans[:, 1] - spans[:, 0])), 2)[1:-1]
+    return np.diff(np.interp(edges, spans.ravel(), totals)) / np.diff(edges)

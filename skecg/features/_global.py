@@ -10,6 +10,7 @@ from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
 from skecg._engine.context import RecordContext
 from skecg._engine.quality.clearest import clearest_excerpt
+from skecg._engine.quality.windows import usable_leads
 from skecg._engine.waves.global_intervals import GLOBAL_COLUMNS, global_intervals
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._types import Array
@@ -20,7 +21,8 @@ class GlobalIntervals(TableTransformer):
 
     A wave starts when it starts in the earliest leads and ends with the latest, on the beats of the commonest shape;
     of a long record, in its clearest minute. QT is corrected by the mean RR interval. The axes are in degrees in the
-    frontal plane, from the waves' areas; they need two limb leads by name, in one unit. What cannot be measured is NaN.
+    frontal plane, from the waves' areas; they need two limb leads by name, in one unit. Leads that are off, flat or
+    buried in noise are left out. What cannot be measured is NaN.
 
     Parameters
     ----------
@@ -60,5 +62,6 @@ class GlobalIntervals(TableTransformer):
         leads: Any = context.lead
         if self._several():
             leads = range(len(context.names)) if isinstance(self.lead, str) else self.lead
-        row = global_intervals(clearest_excerpt(context), lead_indices(context.names, leads, "lead"))
-        return pd.DataFrame([row], dtype=float)
+        excerpt = clearest_excerpt(context)
+        usable = [lead for lead in lead_indices(context.names, leads, "lead") if lead in usable_leads(excerpt)]
+        return pd.DataFrame([global_intervals(excerpt, usable)], dtype=float)

@@ -16,26 +16,30 @@ from skecg.dsp._types import Array
 
 
 class SignalQuality(TableTransformer):
-    """Each window's quality index from 0 to 1, whether it is usable and if not why, and what it is good for.
+    """What each window is good for, by a model that learned when beats, classes and waves come out wrong.
 
-    ``reason`` is ``"gap"`` (over a tenth is NaN), ``"flat"``, ``"clipped"``, ``"noise"`` or empty. The index is the
-    median correlation of the window's beats with their neighbours, so ectopic beats that repeat do not lower it.
-    ``start`` and ``stop`` are sample indices.
+    ``quality`` is the probability that no beat of the window is missed or false. The window is ``usable`` if that
+    reaches ``threshold``. ``start`` and ``stop`` are sample indices.
 
-    ``good_for`` is the shipped models' judgement: ``"waves"``, where intervals and amplitudes can be measured;
-    ``"classes"``, where beats can still be told apart; ``"times"``, where they can only be counted; or ``"nothing"``.
-    A noisy or clipped window is often good for something.
+    ``good_for`` is ``"waves"`` where intervals and amplitudes can be measured, ``"classes"`` where ectopic beats can
+    still be told from normal ones, ``"times"`` where beats can only be counted, and ``"nothing"`` where the window is
+    not usable. Beats and classes need one good lead of a record, and waves need the measured lead.
+
+    ``reason`` names a fault of the measured lead: ``"gap"`` or ``"flat"`` in over a tenth of the window, or
+    ``"clipped"``. A fault spoils the waves, but the beats may still be usable. An unusable window without a fault has
+    the reason ``"noise"``.
 
     Parameters
     ----------
     fs : float
         Sampling rate in Hz.
     window : float
-        Seconds a window; the last one takes the remainder.
+        Seconds a window; the last one takes the remainder. The model judges windows of 5 s, and other lengths get
+        the mean of those.
     threshold : float
-        Windows with a lower index are noise.
+        The least ``quality`` of a usable window.
     lead : int, str, list or "all", optional
-        Which lead to judge; by default the first of good quality. With a list or ``"all"``, each
+        Which lead to judge; by default all count. With a list or ``"all"``, each
         column starts with its lead.
     heart_rate_range : (float, float)
         For an animal, as in :func:`skecg.analyze`.

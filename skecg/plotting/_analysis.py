@@ -61,7 +61,7 @@ def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_quality(analysis: Any, *, ax: Axes | None = None) -> Axes:
-    """The quality index of an :class:`~skecg.Analysis` over time, with unusable stretches coloured by reason."""
+    """The quality index of an :class:`~skecg.Analysis` over time, with faults and unusable noise shaded."""
     unit = time_axis(ax := axes_or_new(ax, 1.8), analysis.record)
     table = analysis.quality
     edges = np.append(table.start, table.stop.iloc[-1]) / analysis.record.fs / unit

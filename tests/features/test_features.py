@@ -92,10 +92,10 @@ def test_quality_gives_each_reason():
     x = add_noise(record.signal[0], "white", 25, fs=200, random_state=0)
     x[2000:3000], x[4000:5000] = np.nan, 0.1
     x[6000:7000] = np.clip(6 * x[6000:7000], -2, 2)
-    x[8000:11_000] = 0.3 * make_noise(["white", "motion"], 3000, fs=200, random_state=0)
+    x[8000:10_950] = 0.3 * make_noise(["white", "motion"], 2950, fs=200, random_state=0)
     table = SignalQuality(fs=200).transform(x)
     assert table.reason.tolist() == ["", "", "gap", "", "flat", "", "clipped", "", *["noise"] * 3, *[""] * 5]
-    np.testing.assert_array_equal(SignalQuality(fs=200).mask(x), np.repeat(table.reason == "", 1000))
+    np.testing.assert_array_equal(SignalQuality(fs=200).mask(x), np.repeat(table.reason.isin(["", "clipped"]), 1000))
 
 
 def test_quality_falls_with_noise(ecg):

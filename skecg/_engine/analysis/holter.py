@@ -10,6 +10,7 @@ from skecg._core.annotations import joined_letters
 from skecg._core.rates import HUMAN_RATES
 from skecg._engine.hrv.normal_intervals import sinus_intervals
 from skecg._engine.predictions.atrial_fibrillation import ATRIAL_RHYTHMS
+from skecg._engine.quality.windows import USES, use_levels
 from skecg.dsp._spans import overlapping
 from skecg.dsp._types import Array
 
@@ -43,6 +44,15 @@ def _fibrillating(analysis: Any) -> Array:
     return (begun > ended) * (1 if analysis.heart_rate_range == HUMAN_RATES else np.nan)
 
 
+def _may_be_ectopic(analysis: Any) -> Array:
+    """Whether each beat could have been labelled ectopic. Counting the others too would dilute a burden."""
+    quality = analysis.quality
+    if analysis.corrected == "labels" or "good_for" not in quality:
+        return np.ones(len(analysis.peaks), dtype=bool)
+    windows = np.searchsorted(quality.start, analysis.peaks, side="right") - 1
+    return (use_levels(quality.good_for)[windows] >= USES.index("classes")) | (analysis.labels != "N")
+
+
 def _percent(part: float, whole: float) -> float:
     return 100 * part / whole if whole else np.nan
 
@@ -53,7 +63,7 @@ def holter_figures(analysis: Any) -> dict[str, float]:
     # A space marks a break, across which two beats are no pair.
     text = joined_letters(np.insert(labels, np.flatnonzero(analysis.intervals.rr_ms.isna()), " "))
     figures = {"lowest_rate": rate.min(), "highest_rate": rate.max()}
-    readable = np.sum((labels != "Q") | analysis.paced)
+    readable = np.sum(((labels != "Q") | analysis.paced) & _may_be_ectopic(analysis))
     judged = analysis.heart_rate_range == HUMAN_RATES or analysis.corrected == "labels"
     for label, name in (("S", "supraventricular"), ("V", "ventricular")):
         figures[f"{name}_burden"] = _percent(np.sum(labels == label), readable * judged)

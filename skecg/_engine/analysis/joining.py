@@ -7,7 +7,7 @@ import numpy as np
 from skecg._engine.beats.table import PER_BEAT, BeatTable, beat_table
 from skecg._engine.chunks import BeatSeams, Chunk
 from skecg._engine.context import RecordContext
-from skecg._engine.quality.windows import window_quality
+from skecg._engine.quality.windows import MOSTLY, unusable_windows, window_quality
 from skecg._engine.waves.intervals import beat_intervals
 from skecg._engine.waves.points import POINTS, wave_points
 from skecg.dsp._running import shifted
@@ -54,6 +54,8 @@ class JoinedResults:
         self.quality = _GrowingTable()
         self._beats = _GrowingTable()
         self._vf: list[Array] = []
+        self._final_silence = np.empty((0, 2), dtype=np.int64)
+        self._unusable_samples: Array | float = 0.0
         self._seams = BeatSeams()
         self._length = length
 
@@ -63,7 +65,6 @@ class JoinedResults:
         points, offset, share_done = context.per_lead(wave_points), chunk.first, chunk.stop / self._length
         kept = self._seams.kept(beats.peaks + offset, chunk)
         if not context.cache.given and len(beats.vf):
-            kept &= ~overlapping(beats.vf, beats.peaks, beats.peaks)
             intervals = _blanked(intervals, _RATE_COLUMNS, overlapping(beats.vf, shifted(beats.peaks, -1), beats.peaks))
         # What looks like a P wave in atrial fibrillation or flutter is an atrial wave of another kind.
         if (fibrillating := beats.atrial > 0).any():
@@ -71,6 +72,10 @@ class JoinedResults:
             intervals = _blanked(intervals, _P_WAVE_COLUMNS, fibrillating)
 
         self._vf.append(np.clip(beats.vf + offset, chunk.start, chunk.stop))
+        # A silence that outlasts a chunk's margin is reported as far as it is seen, since the next has no beat before
+        # it.
+        if len(beats.final_silence) and beats.final_silence[0, 0] + offset < chunk.stop:
+            self._final_silence = np.vstack([self._final_silence, beats.final_silence + offset])
         beats = replace(beats, peaks=beats.peaks + offset, times=beats.times + offset / context.fs)
         self._beats.extend({name: getattr(beats, name) for name in PER_BEAT}, kept, share_done)
         points = np.nan_to_num(points + offset, nan=-1).astype(np.int64)
@@ -78,10 +83,17 @@ class JoinedResults:
         self.intervals.extend(intervals, kept, share_done)
         quality = context.over_leads(window_quality)
         quality = quality | {edge: quality[edge] + offset for edge in ("start", "stop")}
-        self.quality.extend(quality, (quality["start"] >= chunk.start) & (quality["start"] < chunk.stop), share_done)
+        own_windows = (quality["start"] >= chunk.start) & (quality["start"] < chunk.stop)
+        self.quality.extend(quality, own_windows, share_done)
+        lengths = (quality["stop"] - quality["start"]) * own_windows
+        self._unusable_samples = self._unusable_samples + context.over_leads(unusable_windows) @ lengths
+
+    def unusable_leads(self) -> list[int]:
+        """Those that are off, flat or buried for most of the record."""
+        return np.flatnonzero(self._unusable_samples > MOSTLY * self._length).tolist()
 
     def beats(self, context: RecordContext) -> BeatTable:
         """The table of all beats; ``context`` is that of any chunk."""
         vf = np.concatenate(self._vf)
         vf = joined_spans(vf[vf[:, 1] > vf[:, 0]], 0)  # an episode that goes on from the last chunk is the same one
-        return BeatTable(context.fs, context.rates, vf, **self._beats.columns())
+        return BeatTable(context.fs, context.rates, vf, self._final_silence, **self._beats.columns())

@@ -56,8 +56,7 @@ class Analysis:
     lead : int
         The lead in which waves and quality were measured.
     peaks, labels : arrays of shape (n_beats,)
-        As from :func:`skecg.find_beats` and :func:`skecg.label_beats`, without any beats that were found in
-        ventricular fibrillation.
+        As from :func:`skecg.find_beats` and :func:`skecg.label_beats`.
     times : array of shape (n_beats,)
         The beats in seconds. Normal ones are timed finer than a sample, and HRV is from these.
     paced : array of bool
@@ -78,6 +77,8 @@ class Analysis:
         Whether the user gave the beats, or their labels too.
     heart_rate_range : (float, float)
         As it was given.
+    unusable_leads : tuple of str
+        The leads that are off, flat or buried in noise for most of the record. No figure rests on them.
     """
 
     record: Record
@@ -98,6 +99,7 @@ class Analysis:
     heart_rate_range: Rates = HUMAN_RATES
     _trusted: Array | None = None
     _nn: Array | None = None
+    unusable_leads: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # A program may build or replace an Analysis without knowing of these.
@@ -187,7 +189,7 @@ class Analysis:
         if breathing is False or breathing is None:
             return table
         normal, recorded = (self.labels == "N") | self.paced, None if breathing is True else breathing
-        leads = list(range(len(record.leads)))
+        leads = [i for i, name in enumerate(record.leads) if name not in self.unusable_leads] or [self.lead]
         source = breathing_source(record.signal, leads, record.fs, rates, self.times, nn, normal, recorded)
         return table.assign(**breathing_columns(source, rows, rates))
 
@@ -212,7 +214,8 @@ class Analysis:
         """The headline figures as plain values, ready for JSON, with None for what could not be measured.
 
         The lowest and highest rate are means over eight intervals. Ectopic burden is a percentage of the readable
-        beats, and fibrillation burden of the time between them.
+        beats in windows that are good for classes. Fibrillation burden is a percentage of the time between readable
+        beats.
         """
 
         def plain(value: float) -> float | None:
@@ -227,6 +230,7 @@ class Analysis:
             "duration_s": self.record.duration,
             "fs": self.record.fs,
             "lead": self.record.leads[self.lead],
+            "unusable_leads": list(self.unusable_leads),
             "usable_share": float(np.average(self.quality.usable, weights=lengths)),
             "good_for": {use: float(np.average(uses >= i, weights=lengths)) for i, use in enumerate(USES) if i},
             "n_beats": len(self.peaks),

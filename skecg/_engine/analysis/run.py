@@ -14,16 +14,25 @@ from skecg._engine.analysis.joining import JoinedResults
 from skecg._engine.analysis.result import Analysis, denoised_later
 from skecg._engine.chunks import Progress, each_chunk, is_chunked
 from skecg._engine.context import Cache, RecordContext
-from skecg._engine.detection.r_peaks import Detection, check_detectable
+from skecg._engine.detection.lead_vote import best_lead
+from skecg._engine.detection.r_peaks import check_detectable
 from skecg._engine.hrv.measures import variability
 from skecg._engine.hrv.normal_intervals import nn_intervals
 from skecg._engine.hrv.spectrum import checked_bands
+from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg._engine.quality.clearest import EXCERPT_SECONDS, clearest_span, needs_excerpt
+from skecg._engine.quality.windows import usable_leads
 from skecg._engine.rhythm.episodes import episode_table
 from skecg._engine.waves.global_intervals import global_intervals
 
 _FEWEST_GLOBAL_LEADS = 6  # for intervals over all leads
 _LEAD_CHOICE_EXCERPTS = 9  # spread over a long record
+
+
+def _usable_lead(context: RecordContext) -> int:
+    """The first of good quality, among the usable leads if there are any."""
+    leads = usable_leads(context) or list(range(len(context.signal)))
+    return leads[best_lead(context.masked[leads], context.peaks, context.human_fs)] if len(leads) > 1 else leads[0]
 
 
 def analyze_record(
@@ -35,7 +44,7 @@ def analyze_record(
 ) -> Analysis:
     """The analysis of one record, whose signal may be on demand. ``given`` holds the user's own beats."""
     rates, length = check_detectable(record.fs, rates), record.signal.shape[1]
-    detection, cache = Detection(record.fs, rates), Cache(given)
+    detection, cache = DetectionOutsideVF(record.fs, rates), Cache(given)
     requested = None if lead is None else lead_indices(record.leads, [lead], "lead")[0]
 
     def excerpt(start: int, stop: int, beats: Annotations | None) -> RecordContext:
@@ -46,21 +55,24 @@ def analyze_record(
     if requested is None and is_chunked(record.signal.shape, record.fs):  # one lead must serve all chunks
         size = round(EXCERPT_SECONDS * record.fs)
         starts = np.linspace(0, length - size, _LEAD_CHOICE_EXCERPTS).astype(int)
-        default_lead = int(np.bincount([excerpt(start, start + size, given).lead for start in starts]).argmax())
+        default_lead = int(
+            np.bincount([_usable_lead(excerpt(start, start + size, given)) for start in starts]).argmax()
+        )
 
     results = JoinedResults(length)
     for chunk, samples, own in each_chunk(record.signal, record.fs, cache, progress):
         context = RecordContext(samples, detection, own, requested, record.leads)
-        if default_lead is not None:
-            context.set_default_lead(default_lead)
+        if requested is None:
+            context.set_default_lead(_usable_lead(context) if default_lead is None else default_lead)
         results.add(context, chunk)
     beats, quality, measured_lead = results.beats(context), results.quality.columns(), context.lead
 
-    over_leads = None
+    unusable, over_leads = results.unusable_leads(), None
     if len(record.leads) >= _FEWEST_GLOBAL_LEADS:
         if needs_excerpt(length, record.fs):
             context = excerpt(*clearest_span(quality, record.fs), given or Annotations(beats.peaks))
-        over_leads = pd.Series(global_intervals(context, list(range(len(record.leads)))), dtype=float)
+        leads = [lead for lead in usable_leads(context) if lead not in unusable]
+        over_leads = pd.Series(global_intervals(context, leads), dtype=float)
     nn = nn_intervals(beats)
     waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in results.waves.columns().items()}
     return Analysis(
@@ -82,6 +94,7 @@ def analyze_record(
         heart_rate_range=rates,
         _trusted=beats.rr,
         _nn=nn,
+        unusable_leads=tuple(record.leads[lead] for lead in unusable),
     )
 
 

@@ -6,13 +6,21 @@ from skecg._core.record import BEAT_CLASSES
 from skecg._engine.beats.trusted import readable_beats
 from skecg._engine.context import RecordContext
 from skecg._engine.detection.rr_intervals import rr_intervals
+from skecg._engine.features.amplitudes import frames_at
 from skecg._engine.features.classifier_inputs import room_around
 from skecg._engine.predictions.atrial_fibrillation import atrial_rhythms
-from skecg._engine.predictions.pooled import beat_probabilities
+from skecg._engine.predictions.pooled import beat_probabilities, frame_probabilities
+from skecg._engine.quality.windows import USES, beat_uses
+from skecg.dsp._spans import runs, span_mask
 from skecg.dsp._types import Array
 
 _COLUMN = {name: index for index, name in enumerate(BEAT_CLASSES)}
 _CUT_SECONDS = 0.1  # this near to an end or a gap, a complex may be cut off
+_PLAIN_PROBABILITY = 0.6
+_HEAVY_NOISE = 0.85  # the probability of noise
+_SHORTEST_RUN = 3  # beats
+_ONSET_BEATS = 2  # on either side of a run's first beat, among which its onset is looked for
+_ABRUPT_RATIO = 0.9  # of an interval to the one before; the sinus node does not speed up so fast
 _PACED_PROBABILITY = 0.25  # the least for a Q beat to count as paced
 
 
@@ -25,9 +33,32 @@ def _move(probabilities: Array, beats: Array, sources: str, target: str) -> None
 
 
 def with_unreadable(context: RecordContext, probabilities: Array) -> Array:
-    """Probabilities of all five classes, where a beat that cannot be read is certainly Q."""
-    certainly_q = np.eye(len(BEAT_CLASSES))[_COLUMN["Q"]]
-    return np.where(context.over_leads(readable_beats)[:, None], probabilities, certainly_q)
+    """Probabilities of all five classes, where a beat whose class cannot be read is certainly Q.
+
+    In a window that is good only for times, a beat keeps its class if that is plain. Motion can look like a plain
+    ectopic beat, but then it is heavy, or gives a whole run.
+    """
+    plain, normal = probabilities.max(axis=1) > _PLAIN_PROBABILITY, probabilities.argmax(axis=1) == _COLUMN["N"]
+    noise = context.over_leads(frame_probabilities).noise[frames_at(context, context.peaks)]
+    spans = runs(~normal)
+    lone = span_mask(spans[np.diff(spans)[:, 0] < _SHORTEST_RUN], len(normal)) & (noise < _HEAVY_NOISE)
+    known = context.over_leads(_classifiable) | (context.over_leads(readable_beats) & plain & (normal | lone))
+    return np.where(known[:, None], probabilities, np.eye(len(BEAT_CLASSES))[_COLUMN["Q"]])
+
+
+def _classifiable(context: RecordContext) -> Array:
+    return context.over_leads(readable_beats) & (context.over_leads(beat_uses) >= USES.index("classes"))
+
+
+def _without_abrupt_onset(context: RecordContext, supraventricular: Array) -> Array:
+    """The beats of each run into which the rate rises smoothly, as sinus rhythm does with effort."""
+    rr, smooth = context.per_lead(rr_intervals), np.zeros(len(supraventricular), dtype=bool)
+    for first, stop in runs(supraventricular).tolist():
+        if stop - first >= _SHORTEST_RUN:
+            # The classifier may start the run a few beats early or late.
+            around = rr[max(0, first - 1 - _ONSET_BEATS) : first + 1 + _ONSET_BEATS]
+            smooth[first:stop] = np.all(around[1:] > _ABRUPT_RATIO * around[:-1])
+    return smooth
 
 
 def class_probabilities(context: RecordContext) -> Array:
@@ -39,6 +70,7 @@ def class_probabilities(context: RecordContext) -> Array:
     _move(probabilities, untimed, "S", "N")
     cut = (np.minimum(*context.per_lead(room_around)) < _CUT_SECONDS) & ~np.isnan(context.x[context.peaks])
     _move(probabilities, cut, "SVFQ", "Q")
+    _move(probabilities, _without_abrupt_onset(context, likeliest(probabilities) == "S"), "S", "N")
     return with_unreadable(context, probabilities)
 
 
@@ -55,6 +87,6 @@ def beat_labels(context: RecordContext) -> Array:
 def paced_beats(context: RecordContext) -> Array:
     """Which beats are Q because they are paced: by the user's symbols, or else by the model."""
     predicted, symbols = context.over_leads(beat_probabilities), getattr(context.cache.given, "symbols", None)
-    readable_q = (context.over_leads(beat_labels) == "Q") & context.over_leads(readable_beats)
+    readable_q = (context.over_leads(beat_labels) == "Q") & context.over_leads(_classifiable)
     paced = readable_q & (predicted["paced"] > np.maximum(_PACED_PROBABILITY, predicted["artefact"]))
     return paced if symbols is None else paced | np.isin(symbols, ["/", "f"])

@@ -13,6 +13,7 @@ from skecg._engine.context import RecordContext
 from skecg._engine.features.morphology import wave_features
 from skecg._engine.predictions.atrial_fibrillation import atrial_rhythms
 from skecg._engine.predictions.pooled import beat_probabilities
+from skecg._engine.predictions.silences import silences
 from skecg._engine.predictions.ventricular_fibrillation import vf_spans
 from skecg._engine.waves.resampled_lead import RESAMPLED_FS, resampled_segments
 from skecg.dsp._iir import highpass, lowpass
@@ -28,11 +29,12 @@ _PACING_HALF_BEATS = 8  # on either side, over which both are judged
 
 @dataclass(frozen=True)
 class BeatTable:
-    """All fields but the first three have an entry for each beat."""
+    """All fields but the first four have an entry for each beat."""
 
     fs: float
     rates: Rates
     vf: Array  # (start, stop) of each episode of ventricular fibrillation
+    final_silence: Array  # (start, stop) of a pause that lasts to the end of the record, or no row
     peaks: Array
     times: Array  # in seconds
     labels: Array
@@ -49,7 +51,7 @@ class BeatTable:
         return replace(self, **{name: getattr(self, name)[kept] for name in PER_BEAT})
 
 
-PER_BEAT = tuple(field.name for field in fields(BeatTable))[3:]
+PER_BEAT = tuple(field.name for field in fields(BeatTable))[4:]
 
 
 def beat_times(context: RecordContext) -> Array:
@@ -82,10 +84,12 @@ def sinus_beats(context: RecordContext) -> Array:
 def beat_table(context: RecordContext) -> BeatTable:
     """By the shipped models, but for the labels that the user gave."""
     given = np.full(len(context.peaks), context.cache.given is not None)
+    quiet = context.over_leads(silences)
     return BeatTable(
         fs=context.fs,
         rates=context.rates,
         vf=context.over_leads(vf_spans),
+        final_silence=quiet[quiet[:, 0] >= context.peaks.max(initial=0)],
         peaks=context.peaks,
         times=context.over_leads(beat_times),
         labels=context.over_leads(beat_labels),

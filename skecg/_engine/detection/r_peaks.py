@@ -10,10 +10,11 @@ from skecg._core.rates import HUMAN_RATES, Rates, check_rates, human_fs, time_sc
 from skecg._core.signals import segments
 from skecg._engine.chunks import BeatSeams, Progress, each_chunk
 from skecg._engine.context import Cache
+from skecg._engine.detection.blips import without_blips
 from skecg._engine.detection.lead_vote import best_lead, fuse_leads, related_leads
 from skecg._engine.detection.rate_check import warn_of_another_rate
 from skecg._models.conditioning import condition
-from skecg._models.detector import DETECTOR_FS, probability_in
+from skecg._models.detector import DETECTOR_FS, run_detector
 from skecg._models.referee import judged_beats
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._marks import beat_marks
@@ -34,10 +35,19 @@ def check_detectable(fs: float, rates: Rates) -> Rates:
     return rates
 
 
-def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD) -> Array:
+class Detected(NamedTuple):
+    """What a detector finds in one lead."""
+
+    peaks: Array
+    vf: float = 0.0  # the highest probability of ventricular fibrillation, from a detector that gives one
+
+
+def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD) -> Detected:
     """The shipped model's rough beat positions."""
     inputs = condition(x, fs, DETECTOR_FS)
-    return judged_beats(inputs, probability_in(inputs), threshold) * (fs / DETECTOR_FS)
+    output = run_detector(inputs)
+    peaks = np.round(judged_beats(inputs, output.beat, threshold) * (fs / DETECTOR_FS)).astype(np.int64)
+    return Detected(without_blips(x, peaks, fs), output.vf)
 
 
 class Heart(NamedTuple):
@@ -53,7 +63,7 @@ class Detection:
 
     fs: float
     rates: Rates = HUMAN_RATES
-    detect: Callable[[Array, float], Array] = network_beats
+    detect: Callable[[Array, float], Detected] = network_beats
 
     def peaks(self, signal: Any, cache: Cache, progress: Progress = iter) -> Array:
         """The user's own beats, or else those that the leads agree on, with a warning if their rate is implausible."""
@@ -65,11 +75,15 @@ class Detection:
         """The lead to measure the beats in."""
         return best_lead(cache.masked(signal, self.fs), self.peaks(signal, cache), human_fs(self.fs, self.rates))
 
+    def lead_peaks(self, signal: Array, cache: Cache, lead: int) -> Array:
+        """The beats that one lead shows by itself, or the user's own."""
+        return cache.given.peaks if cache.given else self._by_lead(signal, cache)[lead].peaks
+
     def hearts(self, signal: Array, cache: Cache) -> list[Heart]:
         """Usually there is one, but an array's leads may come from different people."""
         if cache.given:
             return [Heart(list(range(len(signal))), cache.given.peaks)]
-        found, fs = self._peaks_by_lead(signal, cache), human_fs(self.fs, self.rates)
+        found, fs = [lead.peaks for lead in self._by_lead(signal, cache)], human_fs(self.fs, self.rates)
         groups = related_leads(signal, found, fs)
         if len(groups) == 1:
             return [Heart(groups[0], self.peaks(signal, cache))]
@@ -79,28 +93,32 @@ class Detection:
         check_detectable(self.fs, self.rates)
         seams, kept = BeatSeams(), []
         for chunk, samples, own in each_chunk(signal, self.fs, cache, progress):
-            by_lead = self._peaks_by_lead(samples, own)
-            peaks = chunk.first + fuse_leads(own.masked(samples, self.fs), by_lead, human_fs(self.fs, self.rates))
+            peaks = chunk.first + self._in_chunk(samples, own)
             kept.append(peaks[seams.kept(peaks, chunk)])
         peaks = np.concatenate(kept)
         warn_of_another_rate(signal, peaks, self.fs, self.rates)
         return peaks
 
-    def _peaks_by_lead(self, signal: Array, cache: Cache) -> list[Array]:
-        def detect() -> list[Array]:
+    def _in_chunk(self, signal: Array, cache: Cache) -> Array:
+        by_lead = [lead.peaks for lead in self._by_lead(signal, cache)]
+        return fuse_leads(cache.masked(signal, self.fs), by_lead, human_fs(self.fs, self.rates))
+
+    def _by_lead(self, signal: Array, cache: Cache) -> list[Detected]:
+        def detect() -> list[Detected]:
             masked = cache.masked(signal, self.fs)
-            return thread_map(lambda index: self._peaks_in_lead(masked[index], index, cache), range(len(masked)))
+            return thread_map(lambda index: self._in_lead(masked[index], index, cache), range(len(masked)))
 
-        return cache.get(("peaks by lead", self), detect, small=True)
+        return cache.get(("peaks by lead", self.detect, self.rates), detect, small=True)
 
-    def _peaks_in_lead(self, lead: Array, index: int, cache: Cache) -> Array:
-        fs, found = human_fs(self.fs, self.rates), [np.empty(0, dtype=np.int64)]
+    def _in_lead(self, lead: Array, index: int, cache: Cache) -> Detected:
+        fs, found, vf = human_fs(self.fs, self.rates), [np.empty(0, dtype=np.int64)], 0.0
         for span, (raw,) in segments([lead], self.fs):
             x = cache.powerline(index, span, raw, self.fs).removed_from(raw)
             only_powerline = x is not raw and np.ptp(x) < _LEAST_ECG_SHARE * np.ptp(raw)
             if len(x) >= _SHORTEST_SEGMENT_SECONDS * fs and not only_powerline:
-                rough = np.clip(np.round(self.detect(x, fs)).astype(np.int64), 0, len(x) - 1)
+                detected = self.detect(x, fs)
+                rough, vf = np.clip(np.round(detected.peaks).astype(np.int64), 0, len(x) - 1), max(vf, detected.vf)
                 found.append(span.start + beat_marks(x, rough, fs))
         peaks = np.sort(np.concatenate(found))
         peaks = peaks[np.diff(peaks, prepend=-np.inf) > _SHORTEST_RR_SECONDS * fs]
-        return peaks[~np.isnan(lead[peaks])]
+        return Detected(peaks[~np.isnan(lead[peaks])], vf)

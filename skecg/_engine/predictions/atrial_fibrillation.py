@@ -3,8 +3,9 @@
 import numpy as np
 
 from skecg._engine.context import RecordContext
+from skecg._engine.detection.rr_intervals import rr_intervals
 from skecg._engine.predictions.pooled import beat_probabilities
-from skecg.dsp._running import running_mean
+from skecg.dsp._running import running_mean, running_quantile, shifted
 from skecg.dsp._spans import likeliest_spans, runs
 from skecg.dsp._types import Array
 
@@ -14,8 +15,19 @@ _AF_BIAS_LOG_ODDS = 0.3  # favours sensitivity
 _AF_SWITCH_COST_LOG_ODDS = 10.0  # paid at each onset and end
 _FEWEST_BEATS = 8  # in an episode
 _FEWEST_BEATS_IN_A_STRIP = 5  # a slow strip of ten seconds does not hold eight
+_IRREGULARITY_BEATS = 30  # on either side
+_LEAST_IRREGULARITY = 0.04  # fibrillation is less regular than this at any rate
 _FLUTTER_SMOOTHING_BEATS = 20  # on either side
-_FLUTTER_PROBABILITY = 0.3  # below one half, since the classifier learned from few patients in flutter
+_FLUTTER_PROBABILITY = 0.22  # below one half, since the classifier learned from few patients in flutter
+
+
+def _irregularity(rr: Array) -> Array:
+    """The usual change from one interval to the next around each beat, as a share of the interval."""
+    changes = np.abs(np.log(rr / shifted(rr, -1)))
+    known = np.flatnonzero(changes[1:] >= 0) + 1
+    if not len(known):
+        return np.zeros(len(rr))
+    return np.interp(np.arange(len(rr)), known, running_quantile(changes[known], _IRREGULARITY_BEATS, 0.7))
 
 
 def atrial_rhythms(context: RecordContext) -> Array:
@@ -29,5 +41,6 @@ def atrial_rhythms(context: RecordContext) -> Array:
     for first, stop in runs(found).tolist():
         if stop - first >= fewest:
             flutter = running_mean(probabilities["flutter"][first:stop], _FLUTTER_SMOOTHING_BEATS)
-            rhythms[first:stop] = 1 + (flutter > _FLUTTER_PROBABILITY)
+            is_irregular = _irregularity(context.per_lead(rr_intervals)[first:stop]) > _LEAST_IRREGULARITY
+            rhythms[first:stop] = np.where(flutter > _FLUTTER_PROBABILITY, 2, is_irregular)
     return rhythms

@@ -40,6 +40,11 @@ def _lead_logits(context: RecordContext) -> Array:
     return logits
 
 
+def lead_probabilities(context: RecordContext) -> dict[str, Array]:
+    """Each beat's probability of each of ``KINDS`` and ``STATES``, by the measured lead alone."""
+    return context.in_lead(context.lead).over_leads(beat_probabilities)
+
+
 def beat_probabilities(context: RecordContext) -> dict[str, Array]:
     """Each beat's probability of each of ``KINDS`` and ``STATES``. A beat that no lead shows is an artefact."""
     names, n_beats = KINDS + STATES, len(context.peaks)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skecg._core.annotations import Annotations
 from skecg._engine.context import Cache, RecordContext
-from skecg._engine.quality.windows import window_quality
+from skecg._engine.quality.windows import use_levels, window_quality
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 
@@ -22,7 +22,9 @@ def needs_excerpt(length: int, fs: float) -> bool:
 def clearest_span(quality: Mapping[str, Array], fs: float) -> tuple[int, int]:
     """Start and stop of the clearest minute, by the columns of a table of quality."""
     length = round(EXCERPT_SECONDS * fs)
-    middle = quality["start"][np.argmax(running_mean(quality["quality"], _HALF_WINDOWS))]
+    middle = quality["start"][
+        np.argmax(running_mean(use_levels(quality["good_for"]) + quality["quality"], _HALF_WINDOWS))
+    ]
     start = int(np.clip(middle - length // 2, 0, quality["stop"][-1] - length))
     return start, start + length
 

@@ -1,112 +1,130 @@
-"""Which stretches of a lead can be trusted."""
+"""One judgement of each window: the probability that its beats, classes and waves are right, and what follows."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from skecg._engine.chunks import QUALITY_SECONDS
 from skecg._engine.context import RecordContext
-from skecg._engine.features.classifier_inputs import neighbour_similarity
-from skecg._engine.predictions.pooled import beat_probabilities, frame_probabilities
+from skecg._engine.features.amplitudes import frame_swings, frames_at, qrs_heights
+from skecg._engine.predictions.silences import silences
 from skecg._engine.predictions.ventricular_fibrillation import vf_spans
-from skecg._engine.waves.delineator_output import delineator_output, frame_samples
-from skecg.dsp._running import or_zero
-from skecg.dsp._spans import flat_runs, overlapping, runs, span_mask
+from skecg._engine.quality.faults import fault_shares, window_edges
+from skecg._engine.quality.inputs import quality_inputs
+from skecg._models.delineator import sigmoid
+from skecg._models.quality import right_probabilities
+from skecg.dsp._spans import covered
 from skecg.dsp._types import Array
 
 QUALITY_COLUMNS = ("start", "stop", "quality", "usable", "reason", "good_for")
-LEAST_QUALITY = 0.5
-_LONGEST_PAUSE_SECONDS = 20.0
-# What is good for one of these is good for those before it.
-USES = ("nothing", "times", "classes", "waves")
-_MOST_DOUBT = 0.25  # mean probability that a beat is false or missed, in a window that is good for times
-_MOST_NOISE_FOR_CLASSES = 0.85  # mean probability of noise
-_MOST_NOISE_FOR_WAVES = 0.4
+USES = ("nothing", "times", "classes", "waves")  # what is good for one of these is good for those before it
+LEAST_QUALITY = 0.5  # the probability that every beat of a window is right, from which it is good for times
+_LEAST_FOR_CLASSES = 0.75  # higher, since one false ectopic beat does more harm than an unknown one
+_LEAST_FOR_WAVES = 0.6
+_QUIET_LOG_ODDS = -1.0  # of noise
+_SAME_BEAT_SECONDS = 0.1
+_LEAST_AGREEMENT = 0.5
+_MOST_MISSING = 0.5  # share of a window; with more in gaps and drop-outs, it is good for nothing
+_FAULTY_SHARES = {"gap": 0.1, "flat": 0.1, "clipped": 0.01}  # from which a fault spoils a window's waves
+_LEAST_FOR_A_LEAD = 0.4  # lower, since a lead with small complexes still serves beside the others
+_FEWEST_COMPARED_LEADS = 6
+_LOW_VOLTAGE_SHARES = (0.15, 1.0)  # of the leads' usual QRS complex; a lead that is off shows less
+_SWAMPING_SIZE = 29.0  # times the QRS complexes, as when an electrode lifts
+_SWAMPED_COUNT = 1.5  # such a window also spoils the baseline of its neighbours
+MOSTLY = 0.5  # share of a window or of a record
 
 
-def _clipped(x: Array, fs: float) -> Array:
-    """Samples in plateaus at the very top or bottom of the lead's range."""
-    low, high = np.fmin.reduce(x), np.fmax.reduce(x)
-    spans = runs((x >= high - 1e-3 * (high - low)) | (x <= low + 1e-3 * (high - low)))
-    spans = spans[np.diff(spans)[:, 0] >= max(3, 0.012 * fs)]
-    # A rail is reached steeply; the level baseline of a lead that only deflects one way is not.
-    step = max(1, round(0.008 * fs))
-    rise = np.abs(x.take(spans + np.array([-step, step - 1]), mode="clip") - x[spans[:, :1]]).max(axis=1, initial=0)
-    return span_mask(spans[rise > 0.02 * (high - low)], len(x))
+class Reliability(NamedTuple):
+    """For each window, the probability that these are right."""
+
+    times: Array
+    classes: Array
+    waves: Array
 
 
-def _medians(values: Array, firsts: Array) -> Array:
-    """Of each group that starts at one of ``firsts``, the last of which is the end; NaN for an empty one."""
-    counts = firsts[1:] - firsts[:-1]
-    ordered = np.append(values[np.lexsort((values, np.repeat(np.arange(len(counts)), counts)))], np.nan)
-    return np.where(
-        counts > 0, (ordered[firsts[:-1] + (counts - 1) // 2] + ordered[firsts[:-1] + counts // 2]) / 2, np.nan
-    )
+def _agreement(context: RecordContext, edges: Array) -> Array:
+    """In each window, the F1 of the beats that the measured lead shows by itself, against those of all leads."""
+    own, peaks = context.detector.lead_peaks(context.signal, context.cache, context.lead), context.peaks
+    reach = _SAME_BEAT_SECONDS * context.human_fs
+    shared = peaks[np.searchsorted(own, peaks + reach) > np.searchsorted(own, peaks - reach)]
+    n_shared, n_own, n_all = (np.diff(np.searchsorted(marks, edges)) for marks in (shared, own, peaks))
+    return 2 * n_shared / np.maximum(1, n_own + n_all)
 
 
-def _means(values: Array, edges: Array) -> Array:
-    """Between each two ``edges``; NaN where there is nothing."""
-    totals, counts = (
-        np.diff(np.append(0, np.cumsum(values)).take(edges, mode="clip")),
-        np.diff(edges.clip(0, len(values))),
-    )
-    return totals / np.where(counts > 0, counts, np.nan)
+def lead_reliability(context: RecordContext) -> Reliability:
+    """In the usual windows, by the measured lead alone."""
+    inputs, edges = context.per_lead(quality_inputs), window_edges(context)
+    right = right_probabilities(inputs) * inputs["has_beats"] * (context.per_lead(fault_shares).flat < 1)
+    is_quiet = (inputs["noise_mean"] < _QUIET_LOG_ODDS) & (inputs["has_beats"] > 0)
+    # The model learned from single leads with their own detected beats, and is partly swayed by how even those are.
+    if context.cache.given:
+        right[0, is_quiet] = np.maximum(right[0, is_quiet], 1 - sigmoid(inputs["noise_mean"][is_quiet]))
+    elif len(context.signal) > 1:
+        right *= is_quiet | (_agreement(context, edges) >= _LEAST_AGREEMENT)
+    # Where there is hardly any noise, a class that is hard to tell is not the signal's fault.
+    right[1, is_quiet] = np.maximum(right[0], right[1])[is_quiet]
+    # An arrest and ventricular fibrillation have no beats to judge, and are no noise.
+    own = context.in_lead(context.lead)
+    beatless = covered(own.over_leads(silences), edges) + covered(own.over_leads(vf_spans), edges)
+    right[:2, beatless > MOSTLY] = 1
+    missing = np.add.reduceat(np.isnan(context.x), edges[:-1], dtype=np.int32) / np.diff(edges)
+    return Reliability(*right * (missing <= _MOST_MISSING))
 
 
-def _index(context: RecordContext, edges: Array, swing: Array) -> Array:
-    quality = _medians(context.per_lead(neighbour_similarity), np.searchsorted(context.peaks, edges))
-    empty = np.isnan(quality)
-    if empty.any() and not empty.all():  # a true pause is quiet, and beats come before and after it
-        bounds = np.concatenate([[-np.inf], context.peaks, [np.inf]])
-        silence = np.diff(bounds)[np.searchsorted(context.peaks, edges[:-1])]
-        quiet = np.clip(1 - swing / (np.fmax.reduce([np.nanmedian(np.append(swing[~empty], 0)), 1e-300])), 0, 1)
-        quality[empty] = np.where(silence < _LONGEST_PAUSE_SECONDS * context.human_fs, quiet, 0)[empty]
-    return or_zero(quality)
+def unusable_windows(context: RecordContext) -> Array:
+    """How much each usual window counts against each lead, shape (n_leads, n_windows): 1 if it shows no beats."""
+    leads = [context.in_lead(lead) for lead in range(len(context.signal))]
+    lost = np.array([lead.per_lead(lead_reliability).times < _LEAST_FOR_A_LEAD for lead in leads])
+    swamped = np.array([lead.per_lead(quality_inputs)["size_most"] > np.log(_SWAMPING_SIZE) for lead in leads])
+    if len(leads) >= _FEWEST_COMPARED_LEADS and len(context.peaks) and lost.any():
+        # A lead at right angles to the heart's axis shows little, and is neither off nor buried.
+        usual = np.median(np.nan_to_num([lead.per_lead(qrs_heights) for lead in leads]))
+        firsts = frames_at(context, window_edges(context)[:-1])
+        sizes = np.array([np.maximum.reduceat(lead.per_lead(frame_swings), firsts) for lead in leads])
+        lost &= ~((sizes > _LOW_VOLTAGE_SHARES[0] * usual) & (sizes < _LOW_VOLTAGE_SHARES[1] * usual))
+    return np.maximum(lost, _SWAMPED_COUNT * swamped)
 
 
-def _faults(context: RecordContext, edges: Array, swing: Array) -> dict[str, Array]:
-    x, fs = context.signal[context.lead], context.human_fs
-
-    def share(mask: Array) -> Array:
-        return (
-            np.add.reduceat(mask, edges[:-1], dtype=np.int32) / np.diff(edges) if mask.any() else np.zeros(len(swing))
-        )
-
-    gap = share(np.isnan(x))
-    level = share(span_mask(flat_runs(x, round(fs)), len(x))) > 0.5
-    return {
-        "gap": gap > 0.1,
-        "flat": level | (swing == 0) | (share(np.isnan(context.x)) - gap > 0.1),
-        "clipped": share(_clipped(context.x, fs)) > 0.01,
-    }
+def usable_leads(context: RecordContext) -> list[int]:
+    """The leads that show the beats for most of the record."""
+    shares = np.average(context.over_leads(unusable_windows), axis=1, weights=np.diff(window_edges(context)))
+    return np.flatnonzero(shares <= MOSTLY).tolist()
 
 
-def _uses(context: RecordContext, edges: Array, index: Array, faulty: Array, in_vf: Array) -> Array:
-    """Each window's place in ``USES``."""
-    probabilities, firsts = context.over_leads(beat_probabilities), np.searchsorted(context.peaks, edges)
-    doubt = _means(np.maximum(probabilities["artefact"], probabilities["missed"]), firsts)
-    pause = (index >= LEAST_QUALITY) & (np.append(probabilities["missed"], 1)[firsts[:-1]] < 0.5)
-    rows, quietest = np.round(edges / frame_samples(context)).astype(int), context.over_leads(frame_probabilities).noise
-    present = _means(~np.isnan(quietest), rows)
-    noise = _means(or_zero(quietest), rows) / np.maximum(present, 1e-9)
-    times = (np.where(np.isnan(doubt), pause, doubt < _MOST_DOUBT) | in_vf) & ~(present < 0.5)
-    classes = times & ~(noise > _MOST_NOISE_FOR_CLASSES)
-    own_noise = _means(or_zero(context.per_lead(delineator_output).noise), rows)
-    waves = classes & ~(own_noise > _MOST_NOISE_FOR_WAVES) & (index >= LEAST_QUALITY) & ~faulty & ~in_vf
-    return np.sum([times, classes, waves], axis=0)
+def _reliability(context: RecordContext, edges: Array) -> Reliability:
+    """Beats and classes need one good lead among those used. Waves need the measured lead."""
+    times, classes, _ = np.max([lead.per_lead(lead_reliability) for lead in context.leads_used()], axis=0)
+    columns, usual = np.array([times, classes, context.per_lead(lead_reliability).waves]), window_edges(context)
+    in_vf = covered(context.over_leads(vf_spans), usual) > MOSTLY
+    columns[:, in_vf] = [[1], [1], [0]]
+    if not np.array_equal(edges, usual):  # each of the user's windows gets the mean over its samples
+        totals = np.cumsum(np.pad(columns * np.diff(usual), ((0, 0), (1, 0))), axis=1)
+        columns = np.diff([np.interp(edges, usual, total) for total in totals]) / np.diff(edges)
+    return Reliability(*columns)
 
 
 def window_quality(
     context: RecordContext, window: float = QUALITY_SECONDS, threshold: float = LEAST_QUALITY
 ) -> dict[str, Array]:
     """The columns of :class:`SignalQuality`."""
-    x, size = context.x, max(1, round(window * context.fs))
-    edges = np.append(np.arange(max(1, round(len(x) / size))) * size, len(x))
-    swing = np.fmax.reduceat(x, edges[:-1]) - np.fmin.reduceat(x, edges[:-1])
-    index, faults = _index(context, edges, swing), _faults(context, edges, swing)
-    # Ventricular fibrillation has no beats to compare, and is no noise.
-    in_vf = overlapping(context.over_leads(vf_spans), edges[:-1] + size // 4, edges[1:] - size // 4)
-    index[in_vf] = np.maximum(index[in_vf], LEAST_QUALITY)
-    faulty = np.logical_or.reduce(list(faults.values()))
-    good_for, index = np.array(USES)[_uses(context, edges, index, faulty, in_vf)], index * ~faulty
-    reason = np.array([*faults, "noise", ""])[np.argmax([*faults.values(), index < threshold, index >= 0], axis=0)]
-    columns = [edges[:-1], edges[1:], index, reason == "", reason, good_for]
-    return dict(zip(QUALITY_COLUMNS, columns))
+    edges = window_edges(context, window)
+    right = _reliability(context, edges)
+    shares = context.per_lead(fault_shares) if window == QUALITY_SECONDS else fault_shares(context, window)
+    faults = {name: getattr(shares, name) > least for name, least in _FAULTY_SHARES.items()}
+    usable = right.times >= threshold
+    for_classes = usable & (right.classes >= _LEAST_FOR_CLASSES)
+    for_waves = for_classes & (right.waves >= _LEAST_FOR_WAVES) & ~np.logical_or.reduce(list(faults.values()))
+    reason = np.select([*faults.values(), ~usable], [*faults, "noise"], "")
+    good_for = np.array(USES)[np.sum([usable, for_classes, for_waves], axis=0)]
+    return dict(zip(QUALITY_COLUMNS, [edges[:-1], edges[1:], right.times, usable, reason, good_for]))
+
+
+def use_levels(good_for: Array) -> Array:
+    """Each window's index into ``USES``."""
+    return (np.asarray(good_for)[:, None] == np.array(USES)).argmax(axis=1)
+
+
+def beat_uses(context: RecordContext) -> Array:
+    """For each beat, the index into ``USES`` of its window."""
+    table = context.over_leads(window_quality)
+    return use_levels(table["good_for"])[np.searchsorted(table["start"], context.peaks, side="right") - 1]

@@ -22,6 +22,7 @@ PAUSE_SECONDS = 2.0
 _FEWEST_BEATS = 3  # in any episode but a pause
 _FEWEST_PACED_BEATS = 5
 _FEWEST_RATE_BEATS = 8  # in bradycardia or tachycardia
+_LONGEST_FAST_CYCLES = 2.5  # intervals at the limit of tachycardia; longer than any compensatory pause
 # Over the beats' letters: V and S are ectopic, n is any other readable beat, and a space breaks a pattern.
 _PATTERNS = {
     "ventricular_run": "V{3,}",
@@ -36,6 +37,9 @@ class _BeatSpan(NamedTuple):
     first: int  # index of a beat
     last: int
 
+    def moved(self, by: int) -> "_BeatSpan":
+        return _BeatSpan(self.rhythm, self.first + by, self.last + by)
+
 
 def _spans_where(rhythm: str, mask: Array, fewest: int) -> list[_BeatSpan]:
     return [_BeatSpan(rhythm, first, stop - 1) for first, stop in runs(mask).tolist() if stop - first >= fewest]
@@ -48,10 +52,13 @@ def _rate_spans(beats: BeatTable, slow: float, fast: float) -> list[_BeatSpan]:
     intervals = np.interp(np.arange(len(beats.rr)), known, beats.rr[known])
     # Pairs of intervals, so that bigeminy has its true rate; a median, so that one pause is no bradycardia.
     bpm = 120 / running_quantile(intervals + shifted(intervals, 1), 3)
-    return [
-        *_spans_where("bradycardia", bpm < slow, _FEWEST_RATE_BEATS),
-        *_spans_where("tachycardia", bpm > fast, _FEWEST_RATE_BEATS),
-    ]
+    found = _spans_where("bradycardia", bpm < slow, _FEWEST_RATE_BEATS)
+    # A pause ends a tachycardia, though the median passes over it.
+    pauses = np.flatnonzero(np.diff(beats.times) > _LONGEST_FAST_CYCLES * 60 / fast) + 1
+    for first, stop in pairwise([0, *pauses.tolist(), len(bpm)]):
+        spans = _spans_where("tachycardia", bpm[first:stop] > fast, _FEWEST_RATE_BEATS)
+        found += [span.moved(first) for span in spans]
+    return found
 
 
 def _pattern_spans(beats: BeatTable) -> list[_BeatSpan]:
@@ -84,11 +91,12 @@ def episode_table(
     for first, end in pairwise([*np.flatnonzero(beats.breaks).tolist(), len(beats.rr)]):
         if end - first >= _FEWEST_BEATS:
             spans = _unbroken_spans(beats.of_beats(slice(first, end)), slow, fast)
-            found += [_BeatSpan(span.rhythm, first + span.first, first + span.last) for span in spans]
+            found += [span.moved(first) for span in spans]
 
     # An interval that may hide a beat, or end on an artefact, has no part in the rate.
     counts, seconds = np.cumsum(~np.isnan(beats.rr)), np.cumsum(np.nan_to_num(beats.rr))
     rows = [(start, "ventricular_fibrillation", stop, np.nan) for start, stop in beats.vf]
+    rows += [(start, "pause", stop, np.nan) for start, stop in beats.final_silence if stop - start >= pause * beats.fs]
     for rhythm, first, last in found:
         bpm = 60 * (counts[last] - counts[first]) / (seconds[last] - seconds[first] or np.nan)
         rows.append((beats.peaks[first], rhythm, beats.peaks[last], bpm))

@@ -60,7 +60,8 @@ def _axis(median: Array, names: list[str], first: float, last: float) -> float:
 
 def global_intervals(context: RecordContext, leads: list[int]) -> dict[str, float]:
     """The row of :class:`GlobalIntervals`."""
-    at, ms = _global_bounds(context, leads), 1000 / context.fs
+    at = _global_bounds(context, leads) if leads else dict.fromkeys(_BOUNDS, np.nan)
+    ms = 1000 / context.fs
     intervals = context.per_lead(rr_intervals)
     rr = np.nanmean(intervals) if np.isfinite(intervals).any() else np.nan
     qt = (at["t_off"] - at["qrs_on"]) * ms

@@ -1,0 +1,29 @@
+"""Marks on a nearly flat line. The network scales each stretch by its size, so in a pause it takes blips for beats."""
+
+import numpy as np
+
+from skecg.dsp._beats import beat_windows, neighbour_correlation
+from skecg.dsp._types import Array
+
+_LONELY_SECONDS = 2.0  # between the marks on either side; a heart that beats on leaves no such room
+_QRS_SECONDS = 0.08  # on either side of a mark, over which its height is taken
+_REFERENCE_BEATS = 8  # on each side
+_BLIP_SHARE = 0.25  # of their height
+_SIMILAR_CORRELATION = 0.9  # small marks that resemble each other so well are an escape rhythm
+
+
+def without_blips(x: Array, peaks: Array, fs: float) -> Array:
+    """``peaks`` without the lonely marks that are far smaller than the beats on both sides, and like no neighbour."""
+    gaps = np.diff(peaks, prepend=0, append=len(x))
+    lonely = gaps[:-1] + gaps[1:] > _LONELY_SECONDS * fs
+    if not lonely.any():
+        return peaks
+    half = round(_QRS_SECONDS * fs)
+    heights = np.ptp(beat_windows(x, peaks, half, half + 1), axis=1)
+    similar = neighbour_correlation(x, peaks, fs) > _SIMILAR_CORRELATION
+    references, kept = np.flatnonzero(similar), np.ones(len(peaks), dtype=bool)
+    for index in np.flatnonzero(lonely & ~similar).tolist() if len(references) else ():
+        at = np.searchsorted(references, index)
+        sides = references[max(0, at - _REFERENCE_BEATS) : at], references[at : at + _REFERENCE_BEATS]
+        kept[index] = heights[index] >= _BLIP_SHARE * min(np.median(heights[side]) for side in sides if len(side))
+    return peaks[kept]
