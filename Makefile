@@ -17,6 +17,7 @@ test-bounds: $(VENV)/.test
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/biome ci --indent-style=space --line-width=120 skecg/report/_review/review.js
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 

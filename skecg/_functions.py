@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, overload
 
-from skecg._core.annotations import one_annotation
+from skecg._core.annotations import one_annotation, with_episodes
 from skecg._core.checks import check_fs
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.signals import as_signals, records_in
@@ -81,6 +81,16 @@ def _with_labels(peaks: Any, labels: Any, *, single: bool) -> Any:
     if len(labels) != len(peaks):
         raise ValueError(f"labels has {len(labels)} entries and peaks {len(peaks)}; give one of each for each record.")
     return [_with_labels(*pair, single=True) for pair in zip(peaks, labels)]
+
+
+def _with_episodes(peaks: Any, episodes: Any, *, single: bool) -> Any:
+    if peaks is None:
+        raise ValueError("episodes needs peaks, the beats that they were reviewed with.")
+    if single:
+        return with_episodes(one_annotation(peaks, name="peaks"), episodes)
+    if len(episodes) != len(peaks):
+        raise ValueError(f"episodes has {len(episodes)} entries and peaks {len(peaks)}; give one for each record.")
+    return [_with_episodes(*pair, single=True) for pair in zip(peaks, episodes)]
 
 
 def _analyze(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
@@ -340,6 +350,7 @@ def analyze(
     *,
     peaks: Any = None,
     labels: Any = None,
+    episodes: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -351,6 +362,7 @@ def analyze(
     *,
     peaks: Any = None,
     labels: Any = None,
+    episodes: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -362,6 +374,7 @@ def analyze(
     *,
     peaks: Any = None,
     labels: Any = None,
+    episodes: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -372,6 +385,7 @@ def analyze(
     *,
     peaks: Any = None,
     labels: Any = None,
+    episodes: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -385,6 +399,8 @@ def analyze(
         :func:`skecg.io.read_beats`. For a batch, one for each record.
     labels : array of str, optional
         Their classes, in place of the model's.
+    episodes : DataFrame, optional
+        Reviewed episodes of those beats, with ``rhythm``, ``start`` and ``stop``; see docs/guide/correcting.md.
     lead : int or str, optional
         The lead to read. By default waves are measured in the first of good quality, and all count for classes and
         rhythms.
@@ -405,4 +421,6 @@ def analyze(
     """
     if labels is not None:
         peaks = _with_labels(peaks, labels, single=not records_in(x) and as_signals(x).single)
+    if episodes is not None:
+        peaks = _with_episodes(peaks, episodes, single=not records_in(x) and as_signals(x).single)
     return _apply(partial(_analyze, lead=lead, heart_rate_range=heart_rate_range), x, fs, n_jobs, peaks)

@@ -1,31 +1,83 @@
 """Checks of beat positions and labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skecg._core.record import BEAT_CLASSES, CLASS_OF_SYMBOL, AnnotatedRecord
 from skecg._core.signals import Signals, is_pandas
+from skecg.dsp._spans import joined_spans, overlapping
 from skecg.dsp._types import Array
 
+# The models give the first three, and the others follow from the beats and their classes.
+PREDICTED_RHYTHMS = ("atrial_fibrillation", "atrial_flutter", "ventricular_fibrillation")
+RHYTHMS: tuple[str, ...] = (
+    *PREDICTED_RHYTHMS,
+    "ventricular_run",
+    "supraventricular_run",
+    "bigeminy",
+    "trigeminy",
+    "paced",
+    "pause",
+)
+RHYTHMS += ("bradycardia", "tachycardia")
+UNREADABLE = "unreadable"  # a stretch of which nothing is known, given among the episodes
+DENIED = "no_"  # before a rhythm's name, for an episode that the user has removed
+Episode = tuple[str, int, int]  # its rhythm, and its first and last sample
 _CLASS_OF = CLASS_OF_SYMBOL | {name: name for name in BEAT_CLASSES}
 
 
 @dataclass(frozen=True)
 class Annotations:
-    """One record's beats, their classes where given, the spans in which beats are not marked, and labels as given."""
+    """One record's beats, their classes where given, the spans in which beats are not marked, and labels as given.
+
+    ``episodes`` is None unless the user has reviewed the rhythms too.
+    """
 
     peaks: Array
     labels: Array | None = None
     unmarked: tuple[tuple[int, int], ...] = ()
     symbols: Array | None = None
+    episodes: tuple[Episode, ...] | None = None
 
     def between(self, first: int, stop: int) -> "Annotations":
         """Those of a part of the record, counted from its start."""
         own = slice(*np.searchsorted(self.peaks, [first, stop]))
         labels, symbols = (None if values is None else values[own] for values in (self.labels, self.symbols))
-        return Annotations(self.peaks[own] - first, labels, symbols=symbols)
+        episodes = self.episodes and tuple(
+            (rhythm, max(start, first) - first, min(last, stop - 1) - first)
+            for rhythm, start, last in self.episodes
+            if start < stop and last >= first
+        )
+        return Annotations(self.peaks[own] - first, labels, symbols=symbols, episodes=episodes)
+
+
+def given_spans(given: Annotations | None, rhythm: str) -> Array:
+    """(first, last) sample of the user's episodes of one rhythm, sorted and joined."""
+    spans = sorted(episode[1:] for episode in (given and given.episodes) or () if episode[0] == rhythm)
+    return joined_spans(np.array(spans, dtype=np.int64).reshape(-1, 2), 0)
+
+
+def with_episodes(beats: Annotations, episodes: Any, length: float = np.inf) -> Annotations:
+    """The beats with the user's episodes, from a table or from rows. Those in an unreadable stretch become Q."""
+    if is_pandas(episodes, "DataFrame"):
+        if missing := [name for name in ("rhythm", "start", "stop") if name not in episodes]:
+            raise ValueError(f"episodes lacks the columns {missing}; give a table like Analysis.episodes.")
+        episodes = zip(episodes.rhythm, episodes.start, episodes.stop)
+    rows = tuple((str(rhythm), int(start), int(stop)) for rhythm, start, stop in episodes)
+    for rhythm, start, stop in rows:
+        if not 0 <= start <= stop <= length:
+            raise ValueError(
+                f"An episode of {rhythm!r} runs from sample {start} to {stop}, which is not in the record."
+            )
+        if rhythm.removeprefix(DENIED) not in (*RHYTHMS, UNREADABLE):
+            raise ValueError(f"{rhythm!r} is not a rhythm; use {', '.join(RHYTHMS)} or {UNREADABLE}.")
+    beats = replace(beats, episodes=rows)
+    if beats.labels is None:
+        return beats
+    lost = overlapping(given_spans(beats, UNREADABLE), beats.peaks, beats.peaks)
+    return replace(beats, labels=np.where(lost, "Q", beats.labels))
 
 
 def check_peaks(peaks: Any, length: float = np.inf, name: str = "peaks") -> Array:
@@ -70,13 +122,16 @@ def check_labels(labels: Any, count: int) -> Array:
 def one_annotation(item: Any, length: float = np.inf, name: str = "y") -> Annotations:
     """From an AnnotatedRecord, a (peaks, labels) pair, a table with ``sample`` and ``label``, or peaks alone."""
     if isinstance(item, Annotations):
-        return item
+        if item.episodes is None:
+            return item
+        return with_episodes(replace(item, peaks=check_peaks(item.peaks, length, name)), item.episodes, length)
     if isinstance(item, AnnotatedRecord):
         return Annotations(check_peaks(item.beats, length, name), item.labels, item.flutter, item.symbols)
     if is_pandas(item, "DataFrame"):
         if "sample" not in item:
             raise ValueError(f"A table given as {name} needs a column 'sample', and 'label' for classes.")
-        item = (item["sample"], item["label"]) if "label" in item else item["sample"]
+        beats = one_annotation((item["sample"], item["label"]) if "label" in item else item["sample"], length, name)
+        return with_episodes(beats, item.attrs["episodes"], length) if "episodes" in item.attrs else beats
     if isinstance(item, tuple) and len(item) == 2 and np.ndim(item[0]) == 1:
         peaks = check_peaks(item[0], length, name)
         return Annotations(peaks, check_labels(item[1], len(peaks)), symbols=np.array(list(item[1]), dtype=str))

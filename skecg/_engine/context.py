@@ -99,6 +99,11 @@ class RecordContext:
         return self.cache.given.labels if self.cache.given else None
 
     @property
+    def has_given_episodes(self) -> bool:
+        """Whether the user has reviewed the rhythms, so that the models predict none."""
+        return self.cache.given is not None and self.cache.given.episodes is not None
+
+    @property
     def masked(self) -> Array:
         """All leads, with NaN in their drop-outs."""
         return self.cache.masked(self.signal, self.fs)

@@ -82,4 +82,6 @@ class RhythmEpisodes(TableTransformer):
         check_number("pause", self.pause)
 
     def _table(self, context: RecordContext) -> pd.DataFrame:
-        return episode_table(context.over_leads(beat_table), self.bradycardia, self.tachycardia, self.pause)
+        return episode_table(
+            context.over_leads(beat_table), self.bradycardia, self.tachycardia, self.pause, context.cache.given
+        )

@@ -87,6 +87,17 @@ def _analyze(
     return analysis.summary()
 
 
+def _review(
+    lead: str | int | None, rates: Rates, record: Record, output: Path, beats: Path | None = None
+) -> dict[str, Any]:
+    from skecg.report._review._page import shown_leads, write_review
+
+    shown_leads(record, rates)  # a record that is too long is refused before it is analysed
+    analysis = _analysis(record, beats, lead, rates)
+    write_review(output, analysis, overwrite=True)
+    return {"n_beats": len(analysis.peaks)}
+
+
 def _denoising_pipeline(path: Path) -> Any:
     from skecg.tuning._scoring import only_denoises
 
@@ -109,6 +120,8 @@ def _plan(options: Namespace) -> tuple[Job, Callable[[str], str] | None]:
             raise ValueError("A CSV file has no place for episodes; add --format edf or --format wfdb.")
         job = partial(_beats, options.labels, options.episodes, rates)
         return job, lambda stem: f"{wfdb_name(stem)}.qrs" if wfdb else f"{stem}.beats.{options.format}"
+    if options.command == "review":
+        return partial(_review, options.lead, rates), "{}.review.html".format
     return (partial(_analyze, options.lead, rates), "{}.html".format) if options.command == "analyze" else (_info, None)
 
 

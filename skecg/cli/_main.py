@@ -17,6 +17,7 @@ _SUMMARIES = {
     "clean": "Remove noise, and write NAME.clean.FORMAT",
     "beats": "Find the beats, and write NAME.beats.csv, NAME.beats.edf or NAME.qrs",
     "analyze": "Write a report with beats, rhythms, intervals and HRV to NAME.html; of a batch, also summary.csv",
+    "review": "Write NAME.review.html, a page in which beats and episodes can be corrected",
     "hrv": "Write one table of HRV by record, window or event, from recordings or files of intervals",
     "tune": "Tune a denoising pipeline on recordings, and save it for clean --pipeline",
     "demo": "Add noise to records, tune a pipeline, find and classify the beats, and save a figure",
@@ -26,6 +27,7 @@ _EXAMPLES = {
     "clean": "skecg clean holter.edf -o cleaned --format edf",
     "beats": "skecg beats strip.txt --fs 130 --labels",
     "analyze": "skecg analyze recordings -o reports --jobs 4",
+    "review": "skecg review holter.edf",
     "hrv": "skecg hrv recordings -o hrv.csv --window 300",
     "tune": "skecg tune recordings -o tuned.skecg --trials 100",
     "demo": "SKECG_DATA=~/physionet skecg demo",
@@ -89,15 +91,15 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--json", action="store_true", help="print results as JSON, one object a line")
         if name != "demo":
             _add_reading(command)
-        if name in ("clean", "beats", "analyze"):
+        if name in ("clean", "beats", "analyze", "review"):
             command.add_argument(
                 "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="default: the current one"
             )
-        if name in ("clean", "beats", "analyze", "hrv"):
+        if name in ("clean", "beats", "analyze", "review", "hrv"):
             command.add_argument(
                 "--heart-rate-range", type=_rates, metavar="LOW,HIGH", help="for an animal, as in 300,800 for a mouse"
             )
-        if name in ("clean", "beats", "analyze", "hrv", "tune"):
+        if name in ("clean", "beats", "analyze", "review", "hrv", "tune"):
             command.add_argument(
                 "--overwrite", action="store_true", help="redo what is done, and replace existing outputs"
             )
@@ -115,10 +117,11 @@ def _parser() -> argparse.ArgumentParser:
     beats("--format", choices=["csv", "wfdb", "edf"], default="csv", help="default: csv")
     beats("--labels", action="store_true", help="also give each beat's class: N, S, V, F or Q")
     beats("--episodes", action="store_true", help="also give classes and rhythm episodes, in WFDB or EDF+")
-    analyze, hrv = commands["analyze"].add_argument, commands["hrv"].add_argument
-    for add in (analyze, hrv):
+    analyze, review, hrv = (commands[name].add_argument for name in ("analyze", "review", "hrv"))
+    for add in (analyze, review, hrv):
         add("--beats", type=Path, metavar="PATH", help="corrected beats to use: a file, or a folder as beats wrote it")
-    analyze("--lead", type=_lead, help="the lead to measure, by name or position; default: the first good one")
+    for add in (analyze, review):
+        add("--lead", type=_lead, help="the lead to measure, by name or position; default: the first good one")
     hrv("-o", "--output", type=Path, default=Path("hrv.csv"), metavar="FILE", help="default: hrv.csv")
     hrv("--window", type=float, metavar="SECONDS", help="a row for each window; default: one for the whole record")
     hrv("--step", type=float, metavar="SECONDS", help="from one window to the next; default: their length")

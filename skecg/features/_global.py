@@ -11,7 +11,7 @@ from skecg._core.signals import Signals
 from skecg._engine.context import RecordContext
 from skecg._engine.quality.clearest import clearest_excerpt
 from skecg._engine.quality.windows import usable_leads
-from skecg._engine.waves.global_intervals import GLOBAL_COLUMNS, global_intervals
+from skecg._engine.waves.global_intervals import GLOBAL_COLUMNS, global_intervals, usual_beat
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._types import Array
 
@@ -19,10 +19,10 @@ from skecg.dsp._types import Array
 class GlobalIntervals(TableTransformer):
     """One row a record: PR, P, QRS, QT and QTc over all leads, as an ECG cart gives them, and the three axes.
 
-    A wave starts when it starts in the earliest leads and ends with the latest, on the beats of the commonest shape;
-    of a long record, in its clearest minute. QT is corrected by the mean RR interval. The axes are in degrees in the
+    A wave starts with the earlier leads and ends with the later ones, on the beats of the commonest shape; of a long
+    record, in its clearest minute. QT is corrected by the mean RR interval. The axes are in degrees in the
     frontal plane, from the waves' areas; they need two limb leads by name, in one unit. Leads that are off, flat or
-    buried in noise are left out. What cannot be measured is NaN.
+    buried in noise are left out. What cannot be measured is NaN, as are the axes if the arm electrodes seem swapped.
 
     Parameters
     ----------
@@ -64,4 +64,4 @@ class GlobalIntervals(TableTransformer):
             leads = range(len(context.names)) if isinstance(self.lead, str) else self.lead
         excerpt = clearest_excerpt(context)
         usable = [lead for lead in lead_indices(context.names, leads, "lead") if lead in usable_leads(excerpt)]
-        return pd.DataFrame([global_intervals(excerpt, usable)], dtype=float)
+        return pd.DataFrame([global_intervals(usual_beat(excerpt, usable))], dtype=float)

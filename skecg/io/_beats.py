@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skecg._core.annotations import check_labels, check_peaks
+from skecg._core.annotations import Episode, check_labels, check_peaks
 from skecg._core.atomic import check_target, staged
 from skecg._core.checks import check_fs
 from skecg._core.record import CLASS_OF_SYMBOL
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
 _RHYTHMS = {"ventricular_fibrillation": "VF", "ventricular_run": "VT", "pause": "PAUSE", "paced": "P"}
 _RHYTHMS |= {"atrial_fibrillation": "AFIB", "atrial_flutter": "AFL", "supraventricular_run": "SVTA"}
 _RHYTHMS |= {"bigeminy": "B", "trigeminy": "T"}
-Episode = tuple[str, int, int]
 
 
 def _rhythm_notes(episodes: list[Episode]) -> list[Note]:
@@ -108,7 +107,7 @@ def write_beats(
             write_notes(partial, [*rhythms, *map(Note, peaks.tolist(), classes)], fs)
 
 
-def _from_csv(path: Path, fs: float | None) -> tuple[Array, list[str] | None]:
+def _from_csv(path: Path, fs: float | None) -> tuple[Array, list[str] | None, list[Episode] | None]:
     with open_text(path, Options()) as file:
         lines = [line for line in file if line.strip(",;\t \n")]
     separator = next((mark for mark in "\t;" if lines and mark in lines[0]), ",")
@@ -126,9 +125,13 @@ def _from_csv(path: Path, fs: float | None) -> tuple[Array, list[str] | None]:
         raise ValueError(
             f"in row {np.argmax(wrong) + 2}, sample and time_s disagree at {fs:g} Hz; correct both, or empty one."
         )
-    return samples, [
-        label.upper() if label in tuple("svq") else label for label in columns["label"]
-    ] if "label" in columns else None
+    labels = [label.upper() if label in tuple("svq") else label for label in columns.get("label", [""] * len(rows))]
+    rhythms, stops = (columns.get(name, [""] * len(rows)) for name in ("rhythm", "stop"))
+    is_reviewed = columns.keys() >= {"rhythm", "stop"}
+    is_beat = [not (is_reviewed and rhythm) for rhythm in rhythms]
+    episodes = [(rhythms[i], int(samples[i]), int(stops[i])) for i in np.flatnonzero(np.logical_not(is_beat))]
+    labels = [label for label, kept in zip(labels, is_beat) if kept]
+    return samples[is_beat], labels if "label" in columns else None, episodes if is_reviewed else None
 
 
 def _needed(fs: float | None) -> float:
@@ -154,13 +157,15 @@ def read_beats(path: str | os.PathLike[str], fs: float | None = None) -> "pd.Dat
     -------
     DataFrame
         Each beat's ``sample`` and, if the file has classes, its AAMI ``label``. ``analyze`` takes it as ``peaks``.
+        The episodes that the review page saved go with it, in ``attrs["episodes"]``.
     """
     import pandas as pd
 
     path, fs = Path(path).expanduser(), None if fs is None else check_fs(fs)
+    episodes = None
     try:
         if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-            samples, symbols = _from_csv(path, fs)
+            samples, symbols, episodes = _from_csv(path, fs)
         elif path.suffix.lower() in (".edf", ".bdf"):
             events = [(at, text) for at, _, text in read_edf_events(path) if text in (*CLASS_OF_SYMBOL, "beat")]
             samples, symbols = np.round([at * _needed(fs) for at, _ in events]), [text for _, text in events]
@@ -175,6 +180,9 @@ def read_beats(path: str | os.PathLike[str], fs: float | None = None) -> "pd.Dat
             symbols = [note.symbol for note in notes]
         order = np.argsort(samples, kind="stable")
         table = {"sample": check_peaks(samples[order], name="its beats")}
-        return pd.DataFrame(table if symbols is None else table | {"label": check_labels(symbols, len(order))[order]})
+        beats = pd.DataFrame(table if symbols is None else table | {"label": check_labels(symbols, len(order))[order]})
+        if episodes is not None:
+            beats.attrs["episodes"] = episodes
+        return beats
     except (ValueError, ArithmeticError, csv.Error) as error:
         raise ValueError(f"Cannot read beats from {path.name}: {error}") from error

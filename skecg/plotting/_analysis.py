@@ -52,7 +52,8 @@ def plot_heart_rate(analysis: Any, *, ax: Axes | None = None) -> Axes:
     for rhythm, rows in analysis.episodes.groupby("rhythm"):
         first, last = (rows[edge].to_numpy() / analysis.record.fs / unit for edge in ("start", "stop"))
         spans = _visible_spans(first, last, ax.get_xlim()[1] / 800)
-        style = {"color": _EPISODE_COLOURS.get(str(rhythm), "#44aa99"), "label": str(rhythm).replace("_", " ")}
+        name = str(rhythm).replace("_", " ") + " or flutter" * (rhythm == "ventricular_fibrillation")
+        style = {"color": _EPISODE_COLOURS.get(str(rhythm), "#44aa99"), "label": name}
         ax.broken_barh(spans, (0.12, 0.88), transform=ax.get_xaxis_transform(), alpha=0.3, linewidth=0, **style)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderaxespad=0, fontsize="small")

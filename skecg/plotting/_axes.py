@@ -1,6 +1,6 @@
 """What all plots share."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -77,14 +77,29 @@ def moment(record: Record, seconds: float) -> str:
 
 
 def time_axis(ax: Axes, record: Record) -> float:
-    """Set the axis to the whole record, in clock time where that is known; returns the seconds in its unit."""
+    """Set the axis to the whole record, with the times that ``moment`` gives; returns the seconds in its unit."""
     unit, label = time_unit(record.duration)
     ax.set(xlim=(0, record.duration / unit), xlabel=label)
-    if (start := record.start) and unit > 1:
+    if unit > 1:
+        start = record.start or datetime.min
         minutes = next((m for m in (1, 2, 5, 10, 30, 60, 120, 180, 360, 720) if record.duration < 12 * 60 * m), 1440)
         since_midnight = 3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
         ticks = np.arange(-since_midnight % (60 * minutes), record.duration, 60 * minutes)
-        texts = [moment(record, tick + 0.5) for tick in ticks]
-        ax.set_xticks(ticks / unit, [text[:5] + text[8:].replace(" on ", "\n") for text in texts])
-        ax.set_xlabel("Clock time")
+        ax.set_xticks(ticks / unit, [moment(record, tick + 0.5).replace(" on ", "\n") for tick in ticks])
+        ax.set_xlabel(clock_title(record))
     return unit
+
+
+def clock_title(record: Record) -> str:
+    """The title of an axis whose labels come from ``moment``."""
+    return "Clock time" if record.start else "Time from the start"
+
+
+def in_moments(ax: Axes, record: Record) -> None:
+    """Relabel an axis of seconds with the times that ``moment`` gives."""
+    first, last = ax.get_xlim()
+    late = record.start.microsecond / 1e6 if record.start else 0.0
+    step = next((seconds for seconds in (1, 2, 5, 10, 30) if last - first <= 12 * seconds), 60)
+    ticks = np.arange(np.ceil((first + late) / step) * step - late, last + 1e-9, step)
+    ax.set_xticks(ticks, [moment(record, tick + 0.5).partition(" on ")[0] for tick in ticks])
+    ax.set(xlim=(first, last), xlabel=clock_title(record))

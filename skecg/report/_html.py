@@ -2,11 +2,9 @@
 
 import os
 from functools import partial
-from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import jinja2
 import numpy as np
 
 from skecg import __version__
@@ -14,9 +12,12 @@ from skecg._core.atomic import check_target, staged
 from skecg._core.rates import HUMAN_RATES
 from skecg._core.record import Record
 from skecg._engine.analysis.holter import RATE_INTERVALS, hourly_table, running_rate
+from skecg._engine.rhythm.episodes import BRADYCARDIA_BPM, PAUSE_SECONDS, TACHYCARDIA_BPM
 from skecg.io._channels import NO_DATE
 from skecg.plotting._axes import elapsed, moment
-from skecg.report._pictures import overviews, strips
+from skecg.report._pictures import CLEAREST, Strip, is_resting, overviews, sheet, strips
+from skecg.report._templates import template
+from skecg.report._words import FINDING_TITLES, episodes_by_title
 
 _LONGEST_LISTED = 5  # episodes of each rhythm
 _HOURLY_SECONDS = 600  # a shorter record gets no hourly table
@@ -68,42 +69,82 @@ def _measures(analysis: Any) -> list[tuple[str, str, int, list[float], int]]:
     ]
 
 
+class _Headline(NamedTuple):
+    title: str
+    detail: str
+    anchor: str  # of the picture that shows it
+
+
+def _duration(seconds: float) -> str:
+    return (
+        f"{seconds:.1f} s"
+        if seconds < 120
+        else f"{seconds / 60:,.1f} min"
+        if seconds < 7200
+        else f"{seconds / 3600:.1f} h"
+    )
+
+
+def _headlines(analysis: Any, shown: list[Strip]) -> list[_Headline]:
+    """Rhythms, twelve-lead findings and ectopic beats, the gravest first."""
+    anchors = {what: f"strip-{number}" for number, strip in enumerate(shown, 1) for what in strip.shows}
+    rhythms = []
+    for title, rows in episodes_by_title(analysis).items():
+        longest = rows.loc[rows.seconds.idxmax()]
+        detail = f"{_duration(longest.seconds)} from {moment(analysis.record, longest.start / analysis.record.fs)}"
+        detail += f", at {longest.heart_rate:.0f} bpm" if title != "Pause" and np.isfinite(longest.heart_rate) else ""
+        if len(rows) > 1:
+            detail = f"{len(rows):,} episodes, {_duration(rows.seconds.sum())} in all. The longest lasts {detail}"
+        rhythms.append(
+            (title in ("Bradycardia", "Tachycardia"), _Headline(title, detail, anchors[f"longest {title.lower()}"]))
+        )
+    anchor = anchors.get(CLEAREST, "sheet")
+    found = [_Headline(FINDING_TITLES[row.finding], row.basis, anchor) for row in analysis.findings.itertuples()]
+    for label, name in (("V", "ventricular"), ("S", "supraventricular")):
+        if count := int(np.sum(analysis.labels == label)):
+            found.append(_Headline(f"{name.capitalize()} ectopic beats", f"{count:,}", anchors[f"a {name} beat"]))
+    return [line for is_rate, line in rhythms if not is_rate] + found + [line for is_rate, line in rhythms if is_rate]
+
+
 def _page(analysis: Any) -> str:
-    record, rate = analysis.record, running_rate(analysis).dropna()
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"elapsed": elapsed, "moment": partial(moment, record), "number": _number}
-    template = environment.from_string(
-        resources.files("skecg.report").joinpath("report.html").read_text(encoding="utf-8")
-    )
-    overall = analysis.global_intervals
-    return template.render(
-        version=__version__,
-        name=record.name or "ECG recording",
-        started=_started(record),
-        leads=record.leads,
-        animal=analysis.heart_rate_range != HUMAN_RATES,
-        corrected=analysis.corrected,
-        summary=analysis.summary(),
-        few=_FEW_BEATS,
+    record, overall, shown = analysis.record, analysis.global_intervals, strips(analysis)
+    levels = analysis.st_levels
+    common = {
+        "version": __version__,
+        "name": record.name or "ECG recording",
+        "started": _started(record),
+        "leads": record.leads,
+        "units": record.units,
+        "animal": analysis.heart_rate_range != HUMAN_RATES,
+        "corrected": analysis.corrected,
+        "summary": analysis.summary(),
+        "few": _FEW_BEATS,
+        "headlines": _headlines(analysis, shown),
+        "limits": {"slow": BRADYCARDIA_BPM, "fast": TACHYCARDIA_BPM, "pause": PAUSE_SECONDS},
+        "strips": shown,
+        "overall": [] if overall is None else [(*_GLOBAL[key], overall[key]) for key in _GLOBAL],
+        "st_levels": [] if levels is None else list(levels.items()),
+    }
+    filters: dict[str, Any] = {
+        "elapsed": elapsed,
+        "moment": partial(moment, record),
+        "number": _number,
+        "duration": _duration,
+    }
+    if is_resting(record):
+        return template("resting.html", **filters).render(common, sheet=sheet(analysis))
+    rate = running_rate(analysis).dropna()
+    extremes = rate.agg(["idxmin", "idxmax"]).items() if len(rate) else ()
+    return template("monitoring.html", **filters).render(
+        common,
         rate_intervals=RATE_INTERVALS,
-        extremes={key: analysis.peaks[at] / record.fs for key, at in rate.agg(["idxmin", "idxmax"]).items()}
-        if len(rate)
-        else {},
+        extremes={key: analysis.peaks[at] / record.fs for key, at in extremes},
         pictures=overviews(analysis),
-        strips=strips(analysis),
         hours=list(hourly_table(analysis).itertuples()) if record.duration >= _HOURLY_SECONDS else [],
         episodes=[
-            (
-                rhythm.replace("_", " "),
-                len(rows),
-                rows.seconds.sum(),
-                list(rows.nlargest(_LONGEST_LISTED, "seconds").itertuples()),
-            )
-            for rhythm, rows in analysis.episodes.groupby("rhythm")
+            (title, len(rows), list(rows.nlargest(_LONGEST_LISTED, "seconds").itertuples()))
+            for title, rows in episodes_by_title(analysis).items()
         ],
-        overall=[] if overall is None else [(*_GLOBAL[key], overall[key]) for key in _GLOBAL],
         intervals=_measures(analysis),
         hrv=[(name, unit, digits, analysis.hrv[key]) for key, (name, unit, digits) in _HRV.items()],
     )

@@ -1,5 +1,6 @@
 import datetime
 import os
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -58,7 +59,7 @@ def test_in_a_browser_markup_stays_text(ecg, tmp_path):
     sources = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
     assert len(sources) >= 4
     assert all(source.startswith("data:image/png") for source in sources)
-    for heading in ("not a diagnosis", "Signal quality", "Heart rate", "Episodes", "Typical beats", "QTc", "RMSSD"):
+    for heading in ("not a diagnosis", "Findings", "Signal quality", "Heart rate", "Typical beats", "QTc", "RMSSD"):
         assert heading in page.text
 
 
@@ -143,7 +144,7 @@ def test_holter_figures_are_those_of_the_given_beats(tmp_path):
     assert hours.fibrillation.tolist() == pytest.approx([100 * 300 / 898, 0])
     write_report(tmp_path / "a.html", analysis)
     text = Page((tmp_path / "a.html").read_text()).text.lower()
-    for part in ("starts 2020-01-01 23:45:00", "00:00:00 on day 2", "longest ventricular run", "fastest tachycardia"):
+    for part in ("starts 2020-01-01 23:45:00", "00:00:00 on day 2", "longest idioventricular run", "fastest tachycardia"):
         assert part in text
     assert "from only" not in text
 
@@ -163,7 +164,7 @@ def test_twelve_leads(tmp_path):
     assert tuple(label.get_text() for label in strip.get_yticklabels()) == names
     assert all(a.get_ydata().min() > b.get_ydata().max() for a, b in zip(strip.lines, strip.lines[1:12]))
     write_report(tmp_path / "a.html", skecg.analyze(record))
-    for part in ("Twelve leads", "QRS axis", "from only 12 beats"):
+    for part in ("Twelve leads", "QRS axis", "ST level", "among 12 beats"):
         assert part in (tmp_path / "a.html").read_text()
 
 
@@ -174,3 +175,28 @@ def test_crowded_episodes_are_shaded_once():
     (bars,) = plotting.plot_heart_rate(replace(analysis, episodes=episodes)).collections
     edges = [path.get_extents().intervalx for path in bars.get_paths()]
     np.testing.assert_allclose(edges, [[1, 1.14], [40, 40.1]])
+
+
+def test_the_gravest_finding_comes_first_and_links_to_its_strip(tmp_path):
+    analysis = skecg.analyze(simulate_ecg(700, fs=100, random_state=0))
+    rows = [
+        ("tachycardia", 10, 110),
+        ("ventricular_run", 100, 70),
+        ("pause", 200, 12),
+        ("ventricular_fibrillation", 300, np.nan),
+    ]
+    rhythms, seconds, rates = map(np.array, zip(*rows))
+    spans = {"start": 100 * seconds, "stop": 100 * seconds + 500, "seconds": 5.0}
+    analysis = replace(analysis, episodes=pd.DataFrame({"rhythm": rhythms, **spans, "heart_rate": rates}))
+    write_report(tmp_path / "a.html", analysis)
+    text = (tmp_path / "a.html").read_text()
+    links = re.findall(r'<a href="#([-\w]+)">([^<]+)</a>', text)
+    assert [title for _, title in links] == [
+        "Ventricular fibrillation or flutter",
+        "Pause",
+        "Idioventricular run",
+        "Tachycardia",
+    ]
+    for anchor, title in links:
+        assert re.search(rf'id="{anchor}">\s*<h3>Longest {title.lower()}', text)
+    assert hourly_table(analysis)[["vf_seconds", "pause"]].to_numpy().tolist() == [[pytest.approx(5), 5]]

@@ -11,7 +11,7 @@ from skecg._core.rates import HUMAN_RATES
 from skecg._engine.hrv.normal_intervals import sinus_intervals
 from skecg._engine.predictions.atrial_fibrillation import ATRIAL_RHYTHMS
 from skecg._engine.quality.windows import USES, use_levels
-from skecg.dsp._spans import overlapping
+from skecg.dsp._spans import covered, overlapping
 from skecg.dsp._types import Array
 
 # The lowest and highest rate are means over so many intervals, so that one pause or early beat is neither.
@@ -86,4 +86,10 @@ def hourly_table(analysis: Any) -> pd.DataFrame:
         row |= {"lowest": rate[own].min(), "mean": 60 / pd.Series(rr[own]).mean(), "highest": rate[own].max()}
         row |= {label: np.sum(analysis.labels[own] == label) for label in "SVQ"}
         rows.append(row | {"fibrillation": _percent(np.nan_to_num(rr[own]) @ fibrillating[own], np.nansum(rr[own]))})
-    return pd.DataFrame(rows, index=edges[:-1])
+    table, episodes = pd.DataFrame(rows, index=edges[:-1]), analysis.episodes
+    vf = episodes[episodes.rhythm == "ventricular_fibrillation"][["start", "stop"]].to_numpy(float) / record.fs
+    pauses = episodes[episodes.rhythm == "pause"]
+    longest = pauses.seconds.groupby(np.searchsorted(edges, pauses.start / record.fs, side="right") - 1).max()
+    return table.assign(
+        vf_seconds=covered(vf, edges) * np.diff(edges), pause=longest.reindex(range(len(rows))).to_numpy()
+    )

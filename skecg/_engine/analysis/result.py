@@ -15,6 +15,7 @@ from skecg._engine.analysis.holter import holter_figures, nn_from_tables
 from skecg._engine.context import Cache
 from skecg._engine.denoising.on_demand import denoised_record
 from skecg._engine.denoising.record import Denoising
+from skecg._engine.findings.criteria import no_findings
 from skecg._engine.hrv.breathing_source import breathing_columns, breathing_source
 from skecg._engine.hrv.normal_intervals import CorrectedIntervals, corrected
 from skecg._engine.hrv.rows import checked_events, hrv_by_row, rate_around, study_rows
@@ -79,6 +80,11 @@ class Analysis:
         As it was given.
     unusable_leads : tuple of str
         The leads that are off, flat or buried in noise for most of the record. No figure rests on them.
+    findings : DataFrame
+        For a record of six leads or more, a row for each finding of docs/guide/findings.md. ``finding`` names it,
+        ``measure`` and ``value`` give the figure that it rests on, and ``basis`` says so in words.
+    st_levels : Series or None
+        For such a record, the usual beat's ST level in each usable lead, 60 ms after the J point.
     """
 
     record: Record
@@ -100,11 +106,16 @@ class Analysis:
     _trusted: Array | None = None
     _nn: Array | None = None
     unusable_leads: tuple[str, ...] = ()
+    findings: pd.DataFrame = None  # type: ignore[assignment]
+    st_levels: pd.Series | None = None
+    _unreadable: Array | None = None
 
     def __post_init__(self) -> None:
         # A program may build or replace an Analysis without knowing of these.
         plain: dict[str, Any] = {"times": self.peaks / self.record.fs, "paced": np.zeros(len(self.peaks), dtype=bool)}
         plain |= dict.fromkeys(("_trusted", "_nn"))
+        if self.findings is None:
+            vars(self)["findings"] = no_findings()
         vars(self).update(
             {name: value for name, value in plain.items() if np.shape(getattr(self, name)) != np.shape(self.peaks)}
         )
@@ -238,6 +249,7 @@ class Analysis:
             **{name: plain(value) for name, value in holter_figures(self).items()},
             "classes": {name: int(np.sum(self.labels == name)) for name in BEAT_CLASSES},
             "episodes": {str(name): int(count) for name, count in self.episodes.rhythm.value_counts().items()},
+            "findings": self.findings.finding.tolist(),
             "intervals": {name: plain(value) for name, value in (intervals | over_leads).items()},
             "hrv": {str(name): plain(value) for name, value in self.hrv.items()},
         }

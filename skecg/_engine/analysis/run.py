@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skecg._core.annotations import Annotations, as_annotations
+from skecg._core.annotations import UNREADABLE, Annotations, as_annotations, given_spans
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record, lead_indices
 from skecg._core.signals import as_signals
 from skecg._engine.analysis.joining import JoinedResults
 from skecg._engine.analysis.result import Analysis, denoised_later
+from skecg._engine.beats.table import BeatTable
 from skecg._engine.chunks import Progress, each_chunk, is_chunked
 from skecg._engine.context import Cache, RecordContext
 from skecg._engine.detection.lead_vote import best_lead
 from skecg._engine.detection.r_peaks import check_detectable
+from skecg._engine.findings.criteria import findings_table
 from skecg._engine.hrv.measures import variability
 from skecg._engine.hrv.normal_intervals import nn_intervals
 from skecg._engine.hrv.spectrum import checked_bands
@@ -23,7 +25,7 @@ from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideV
 from skecg._engine.quality.clearest import EXCERPT_SECONDS, clearest_span, needs_excerpt
 from skecg._engine.quality.windows import usable_leads
 from skecg._engine.rhythm.episodes import episode_table
-from skecg._engine.waves.global_intervals import global_intervals
+from skecg._engine.waves.global_intervals import global_intervals, st_levels, usual_beat
 
 _FEWEST_GLOBAL_LEADS = 6  # for intervals over all leads
 _LEAD_CHOICE_EXCERPTS = 9  # spread over a long record
@@ -33,6 +35,20 @@ def _usable_lead(context: RecordContext) -> int:
     """The first of good quality, among the usable leads if there are any."""
     leads = usable_leads(context) or list(range(len(context.signal)))
     return leads[best_lead(context.masked[leads], context.peaks, context.human_fs)] if len(leads) > 1 else leads[0]
+
+
+def _over_leads(context: RecordContext, leads: list[int], beats: BeatTable) -> dict[str, Any]:
+    """The fields of the analysis that need several leads. ``beats`` are those of the context."""
+    beat = usual_beat(context, leads)
+    row, names = global_intervals(beat), [context.names[lead] for lead in leads]
+    is_paced, is_irregular = (2 * np.count_nonzero(mask) > len(mask) for mask in (beats.paced, beats.atrial))
+    if is_irregular:  # what looks like a P wave is an atrial wave of another kind
+        row |= dict.fromkeys(("pr_ms", "p_ms", "p_axis"), np.nan)
+    levels = pd.Series(st_levels(beat, context.fs / context.human_fs), names, dtype=float)
+    fields = {"global_intervals": pd.Series(row, dtype=float), "st_levels": levels}
+    if context.is_human:
+        fields["findings"] = findings_table(beat, row, is_paced=is_paced, is_irregular=is_irregular)
+    return fields
 
 
 def analyze_record(
@@ -67,12 +83,17 @@ def analyze_record(
         results.add(context, chunk)
     beats, quality, measured_lead = results.beats(context), results.quality.columns(), context.lead
 
-    unusable, over_leads = results.unusable_leads(), None
+    unusable, over_leads = results.unusable_leads(), {}
     if len(record.leads) >= _FEWEST_GLOBAL_LEADS:
+        shown = slice(None)
         if needs_excerpt(length, record.fs):
-            context = excerpt(*clearest_span(quality, record.fs), given or Annotations(beats.peaks))
+            span = clearest_span(quality, record.fs)
+            context, shown = (
+                excerpt(*span, given or Annotations(beats.peaks)),
+                slice(*np.searchsorted(beats.peaks, span)),
+            )
         leads = [lead for lead in usable_leads(context) if lead not in unusable]
-        over_leads = pd.Series(global_intervals(context, leads), dtype=float)
+        over_leads = _over_leads(context, leads, beats.of_beats(shown))
     nn = nn_intervals(beats)
     waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in results.waves.columns().items()}
     return Analysis(
@@ -86,8 +107,7 @@ def analyze_record(
         heart_rate=float(60 / np.nanmean(beats.rr)) if np.isfinite(beats.rr).any() else np.nan,
         hrv=pd.Series(variability(nn, beats.times, checked_bands(None, rates == HUMAN_RATES)), dtype=float),
         quality=pd.DataFrame(quality),
-        episodes=episode_table(beats),
-        global_intervals=over_leads,
+        episodes=episode_table(beats, given=given),
         corrected="" if given is None else "beats" if given.labels is None else "labels",
         times=beats.times,
         paced=beats.paced,
@@ -95,6 +115,8 @@ def analyze_record(
         _trusted=beats.rr,
         _nn=nn,
         unusable_leads=tuple(record.leads[lead] for lead in unusable),
+        _unreadable=given_spans(given, UNREADABLE),
+        **over_leads,
     )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skecg._core.annotations import UNREADABLE, given_spans
 from skecg._engine.context import RecordContext
 from skecg._engine.detection.rr_intervals import rr_intervals
 from skecg._engine.predictions.pooled import beat_probabilities, frame_probabilities
@@ -29,6 +30,7 @@ def readable_beats(context: RecordContext) -> Array:
     """False for an artefact, and for a beat in a gap, in ventricular fibrillation or in an unusable window."""
     real = 1 - context.over_leads(beat_probabilities)["artefact"] > _BEAT_PROBABILITY
     in_noise = overlapping(context.over_leads(_lost_windows), context.peaks, context.peaks)
+    in_noise |= overlapping(given_spans(context.cache.given, UNREADABLE), context.peaks, context.peaks)
     return real & ~in_noise & ~overlapping(context.over_leads(vf_spans), context.peaks, context.peaks)
 
 
@@ -42,6 +44,7 @@ def breaks(context: RecordContext) -> Array:
     lost, previous = np.isnan(context.per_lead(rr_intervals)), shifted(context.peaks, -1)
     if context.given_labels is None:  # the user's own labels vouch for the beats in noise
         lost |= overlapping(context.over_leads(_lost_windows), previous, context.peaks) & ~_after_silence(context)
+    lost |= overlapping(given_spans(context.cache.given, UNREADABLE), previous, context.peaks)
     return lost | overlapping(context.over_leads(vf_spans), previous, context.peaks)
 
 

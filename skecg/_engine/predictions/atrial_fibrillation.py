@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from skecg._core.annotations import given_spans
 from skecg._engine.context import RecordContext
 from skecg._engine.detection.rr_intervals import rr_intervals
 from skecg._engine.predictions.pooled import beat_probabilities
 from skecg.dsp._running import running_mean, running_quantile, shifted
-from skecg.dsp._spans import likeliest_spans, runs
+from skecg.dsp._spans import likeliest_spans, overlapping, runs
 from skecg.dsp._types import Array
 
 ATRIAL_RHYTHMS = ("", "atrial_fibrillation", "atrial_flutter")
@@ -32,6 +33,9 @@ def _irregularity(rr: Array) -> Array:
 
 def atrial_rhythms(context: RecordContext) -> Array:
     """Each beat's index into ``ATRIAL_RHYTHMS``."""
+    if context.has_given_episodes:
+        spans = (given_spans(context.cache.given, name) for name in ATRIAL_RHYTHMS[1:])
+        return np.select([overlapping(own, context.peaks, context.peaks) for own in spans], [1, 2]).astype(np.int8)
     probabilities = context.over_leads(beat_probabilities)
     atrial = probabilities["atrial"]
     log_odds = np.log((atrial + _AF_PROBABILITY_FLOOR) / (1 - atrial + _AF_PROBABILITY_FLOOR))

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skecg._core.annotations import Annotations
+from skecg._core.annotations import Annotations, given_spans
 from skecg._core.rates import HUMAN_RATES
 from skecg._engine.context import Cache, RecordContext
 from skecg._engine.detection.r_peaks import Detection
@@ -96,6 +96,8 @@ def vf_spans(context: RecordContext) -> Array:
     Fine fibrillation and shaking can look alike. So an episode needs a stretch that leaves no doubt, and then lasts
     for as long as fibrillation stays possible and no beat returns.
     """
+    if context.has_given_episodes:
+        return given_spans(context.cache.given, "ventricular_fibrillation")
     vf, noise = context.over_leads(frame_probabilities)
     in_gap = np.isnan(noise)
     likely = (vf > _LIKELY_PROBABILITY) & ~in_gap

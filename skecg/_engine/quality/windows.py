@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skecg._core.annotations import UNREADABLE, given_spans
 from skecg._engine.chunks import QUALITY_SECONDS
 from skecg._engine.context import RecordContext
 from skecg._engine.features.amplitudes import frame_swings, frames_at, qrs_heights
@@ -97,6 +98,7 @@ def _reliability(context: RecordContext, edges: Array) -> Reliability:
     columns, usual = np.array([times, classes, context.per_lead(lead_reliability).waves]), window_edges(context)
     in_vf = covered(context.over_leads(vf_spans), usual) > MOSTLY
     columns[:, in_vf] = [[1], [1], [0]]
+    columns[:, covered(given_spans(context.cache.given, UNREADABLE), usual) > MOSTLY] = 0
     if not np.array_equal(edges, usual):  # each of the user's windows gets the mean over its samples
         totals = np.cumsum(np.pad(columns * np.diff(usual), ((0, 0), (1, 0))), axis=1)
         columns = np.diff([np.interp(edges, usual, total) for total in totals]) / np.diff(edges)

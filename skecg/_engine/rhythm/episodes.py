@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skecg._core.annotations import joined_letters
+from skecg._core.annotations import DENIED, PREDICTED_RHYTHMS, UNREADABLE, Annotations, joined_letters
 from skecg._core.rates import HUMAN_RATES, time_scale
 from skecg._engine.beats.table import BeatTable
 from skecg._engine.predictions.atrial_fibrillation import ATRIAL_RHYTHMS
@@ -80,7 +80,11 @@ def _unbroken_spans(beats: BeatTable, slow: float, fast: float) -> list[_BeatSpa
 
 
 def episode_table(
-    beats: BeatTable, slow: float = BRADYCARDIA_BPM, fast: float = TACHYCARDIA_BPM, pause: float = PAUSE_SECONDS
+    beats: BeatTable,
+    slow: float = BRADYCARDIA_BPM,
+    fast: float = TACHYCARDIA_BPM,
+    pause: float = PAUSE_SECONDS,
+    given: Annotations | None = None,
 ) -> pd.DataFrame:
     """The table of :class:`RhythmEpisodes`."""
     if beats.rates != HUMAN_RATES:  # limits that were left at a person's follow the animal's heart
@@ -97,9 +101,19 @@ def episode_table(
     counts, seconds = np.cumsum(~np.isnan(beats.rr)), np.cumsum(np.nan_to_num(beats.rr))
     rows = [(start, "ventricular_fibrillation", stop, np.nan) for start, stop in beats.vf]
     rows += [(start, "pause", stop, np.nan) for start, stop in beats.final_silence if stop - start >= pause * beats.fs]
-    for rhythm, first, last in found:
-        bpm = 60 * (counts[last] - counts[first]) / (seconds[last] - seconds[first] or np.nan)
-        rows.append((beats.peaks[first], rhythm, beats.peaks[last], bpm))
+
+    def rate(first: int, last: int) -> float:
+        if last <= first:
+            return np.nan
+        return float(60 * (counts[last] - counts[first]) / (seconds[last] - seconds[first] or np.nan))
+
+    rows += [(beats.peaks[first], rhythm, beats.peaks[last], rate(first, last)) for rhythm, first, last in found]
+    for rhythm, start, stop in (given and given.episodes) or ():
+        name = rhythm.removeprefix(DENIED)
+        if rhythm not in (*PREDICTED_RHYTHMS, UNREADABLE):  # the user's episode takes the place of those that it meets
+            rows = [row for row in rows if row[1] != name or row[0] >= stop or row[2] <= start]
+            first, end = np.searchsorted(beats.peaks, [start, stop + 1])
+            rows += [(start, name, stop, rate(first, end - 1))] * (name == rhythm)
     starts, rhythms, stops, rates = zip(*sorted(rows)) if rows else [()] * 4
     start, stop = np.array(starts, dtype=np.int64), np.array(stops, dtype=np.int64)
     columns = [np.array(rhythms, dtype=str), start, stop, (stop - start) / beats.fs, np.array(rates, dtype=float)]

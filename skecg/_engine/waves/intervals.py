@@ -9,7 +9,7 @@ from skecg._engine.waves.resampled_lead import lead_without_powerline
 from skecg.dsp._running import or_zero
 from skecg.dsp._types import Array
 
-_ST_SECONDS = 0.06  # after the J point, where the ST level is read
+ST_SECONDS = 0.06  # after the J point, where the ST level is read
 _BASELINE_SECONDS = 0.012  # before the QRS onset, where the baseline is read
 _LEVEL_HALF_SECONDS = 0.008  # a level is the mean over this on either side
 _LONGEST_SLOPE_SECONDS = 2.0  # across a longer interval, the next beat says nothing of the baseline's slope
@@ -38,7 +38,7 @@ def beat_intervals(context: RecordContext) -> dict[str, Array]:
     def height(values: Array, positions: Array) -> Array:
         return values - base - slope * (positions - knots)
 
-    qt, st_point = ms("qrs_on", "t_off"), at["qrs_off"] + _ST_SECONDS * context.human_fs
+    qt, st_point = ms("qrs_on", "t_off"), at["qrs_off"] + ST_SECONDS * context.human_fs
     return {
         "rr_ms": 1000 * rr,
         "heart_rate": 60 / rr,

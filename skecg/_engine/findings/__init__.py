@@ -1,0 +1,1 @@
+"""Findings in a resting twelve-lead ECG."""

@@ -1,0 +1,1 @@
+"""The page in which beats and episodes are reviewed."""
