@@ -144,7 +144,12 @@ def test_holter_figures_are_those_of_the_given_beats(tmp_path):
     assert hours.fibrillation.tolist() == pytest.approx([100 * 300 / 898, 0])
     write_report(tmp_path / "a.html", analysis)
     text = Page((tmp_path / "a.html").read_text()).text.lower()
-    for part in ("starts 2020-01-01 23:45:00", "00:00:00 on day 2", "longest idioventricular run", "fastest tachycardia"):
+    for part in (
+        "starts 2020-01-01 23:45:00",
+        "00:00:00 on day 2",
+        "longest idioventricular run",
+        "fastest tachycardia",
+    ):
         assert part in text
     assert "from only" not in text
 

@@ -41,7 +41,7 @@ def _over_leads(context: RecordContext, leads: list[int], beats: BeatTable) -> d
     """The fields of the analysis that need several leads. ``beats`` are those of the context."""
     beat = usual_beat(context, leads)
     row, names = global_intervals(beat), [context.names[lead] for lead in leads]
-    is_paced, is_irregular = (2 * np.count_nonzero(mask) > len(mask) for mask in (beats.paced, beats.atrial))
+    is_paced, is_irregular = (bool(2 * np.count_nonzero(mask) > len(mask)) for mask in (beats.paced, beats.atrial))
     if is_irregular:  # what looks like a P wave is an atrial wave of another kind
         row |= dict.fromkeys(("pr_ms", "p_ms", "p_axis"), np.nan)
     levels = pd.Series(st_levels(beat, context.fs / context.human_fs), names, dtype=float)

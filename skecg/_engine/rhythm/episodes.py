@@ -115,6 +115,6 @@ def episode_table(
             first, end = np.searchsorted(beats.peaks, [start, stop + 1])
             rows += [(start, name, stop, rate(first, end - 1))] * (name == rhythm)
     starts, rhythms, stops, rates = zip(*sorted(rows)) if rows else [()] * 4
-    start, stop = np.array(starts, dtype=np.int64), np.array(stops, dtype=np.int64)
-    columns = [np.array(rhythms, dtype=str), start, stop, (stop - start) / beats.fs, np.array(rates, dtype=float)]
+    firsts, lasts = np.array(starts, dtype=np.int64), np.array(stops, dtype=np.int64)
+    columns = [np.array(rhythms, dtype=str), firsts, lasts, (lasts - firsts) / beats.fs, np.array(rates, dtype=float)]
     return pd.DataFrame(dict(zip(EPISODE_COLUMNS, columns)))

@@ -18,6 +18,12 @@ _BOUNDS = {"p_on": 0.35, "p_off": 0.65, "qrs_on": 0.35, "qrs_off": 0.65, "t_off"
 # Each limb lead's direction in degrees, and its length; the augmented ones are shorter.
 _LIMBS = {"i": (0, 1), "ii": (60, 1), "iii": (120, 1)}
 _LIMBS |= {name: (angle, np.sqrt(3) / 2) for name, angle in (("avr", -150), ("avl", -30), ("avf", 90), ("-avr", 30))}
+_FEWEST_VELOCITY_LEADS = 6
+_VELOCITY_SMOOTHING_SECONDS = 0.003
+_VELOCITY_MARGIN_SECONDS = 0.02  # on either side of the marked complex
+_FAST_SHARE = 0.06  # of the highest velocity
+_VELOCITY_WEIGHT = 1 / 3  # against the marks; the two err in different ways
+_FEWEST_LEADS_SHARE = 0.34  # of the readable leads, that must show a wave
 _SWAPPED_CORRELATION = -0.3
 _BEFORE_SECONDS = 0.5  # of the median beat, enough for a long PR interval
 _AFTER_SECONDS = 0.8  # enough for a long QT interval
@@ -52,7 +58,7 @@ def _global_bounds(context: RecordContext, leads: list[int]) -> dict[str, float]
         np.array([context.in_lead(lead).per_lead(wave_points)[usual] for lead in leads]) - context.peaks[usual, None]
     )
     # A wave that few of the readable leads show is noise, or an atrial wave of fibrillation.
-    fewest = np.isfinite(points[..., POINTS.index("qrs_on")]).sum(axis=0) / 2
+    fewest = np.isfinite(points[..., POINTS.index("qrs_on")]).sum(axis=0) * _FEWEST_LEADS_SHARE
     bounds = {}
     for name, quantile in _BOUNDS.items():
         by_beat = [
@@ -60,6 +66,20 @@ def _global_bounds(context: RecordContext, leads: list[int]) -> dict[str, float]
         ]
         bounds[name] = float(np.nanmedian(by_beat)) if 2 * np.isfinite(by_beat).sum() >= max(1, len(usual)) else np.nan
     return bounds
+
+
+def _by_velocity(median: Array, onset: float, offset: float, fs: float) -> tuple[float, float]:
+    """The bounds of the QRS complex, drawn towards where the leads' summed slopes rise and fall, as in a cart."""
+    margin = round(_VELOCITY_MARGIN_SECONDS * fs)
+    if len(median) < _FEWEST_VELOCITY_LEADS or not margin <= onset < offset or np.isnan(median).all():
+        return onset, offset
+    from scipy.ndimage import gaussian_filter1d
+
+    slopes = gaussian_filter1d(median, _VELOCITY_SMOOTHING_SECONDS * fs, order=1)
+    first = int(onset) - margin
+    velocity = np.nansum(np.abs(slopes[:, first : int(offset) + margin]), axis=0)
+    fast = first + np.flatnonzero(velocity >= _FAST_SHARE * velocity.max())
+    return onset + _VELOCITY_WEIGHT * (fast[0] - onset), offset + _VELOCITY_WEIGHT * (fast[-1] - offset)
 
 
 def usual_beat(context: RecordContext, leads: list[int]) -> UsualBeat:
@@ -70,8 +90,10 @@ def usual_beat(context: RecordContext, leads: list[int]) -> UsualBeat:
     names = [context.names[lead].casefold().removeprefix("lead").removeprefix("ml").strip(" _") for lead in leads]
     names = [name if names.index(name) == i else f"{name} {i}" for i, name in enumerate(names)]
     intervals = context.per_lead(rr_intervals)
-    rr = np.nanmean(intervals) if np.isfinite(intervals).any() else np.nan
-    return UsualBeat(dict(zip(names, median)), {name: before + at[name] for name in at}, 1000 / context.fs, rr)
+    rr = float(np.nanmean(intervals)) if np.isfinite(intervals).any() else np.nan
+    at = {name: before + at[name] for name in at}
+    at["qrs_on"], at["qrs_off"] = _by_velocity(median, at["qrs_on"], at["qrs_off"], context.human_fs)
+    return UsualBeat(dict(zip(names, median)), at, 1000 / context.fs, rr)
 
 
 def _axis(beat: UsualBeat, first: str, last: str, level: str) -> float:
