@@ -54,7 +54,8 @@ def cart_errors() -> pd.DataFrame:
 
 def findings() -> pd.DataFrame:
     """On both sides, since the test side has too few cases."""
-    records, rows = load_rhythm_set("ecg-arrhythmia")[0], {}
+    records = [r for split in ("train", "test") for r in load_rhythm_set("ecg-arrhythmia", split=split)[0]]
+    rows = {}
     said = [set(result.findings.finding) for result in skecg.analyze(records)]
     for name, codes in _CODES.items():
         true = np.array([bool(codes & set(record.codes)) for record in records])

@@ -10,7 +10,7 @@ from skecg._core.record import lead_indices
 from skecg._core.signals import Signals
 from skecg._engine.context import RecordContext
 from skecg._engine.quality.clearest import clearest_excerpt
-from skecg._engine.quality.windows import usable_leads
+from skecg._engine.quality.leads import usable_leads
 from skecg._engine.waves.global_intervals import GLOBAL_COLUMNS, global_intervals, usual_beat
 from skecg.detection._tables import Lead, TableTransformer
 from skecg.dsp._types import Array

@@ -6,8 +6,9 @@ from scipy import signal
 
 import skecg
 from benchmarks import alarms, wearables
-from skecg.datasets import add_noise, list_records, load_challenge2011, load_vfdb, make_noise, simulate_ecg
+from skecg.datasets import add_noise, list_records, load_challenge2011, load_ludb, load_vfdb, make_noise, simulate_ecg
 from skecg.dsp._spans import span_mask
+from skecg.metrics import match_beats
 
 FS = 250
 
@@ -165,3 +166,10 @@ def test_people_who_run_get_hardly_an_alarm(real_data):
     assert figures["alarms an hour"] < 0.5
     assert figures["S and V for each 1,000 beats"] < 2
     assert figures["good for times, %"] > 75
+
+
+def test_a_steady_train_of_narrow_complexes_is_not_taken_for_crackle(real_data):
+    record = load_ludb("55")
+    for lead in ("iii", "avl"):
+        peaks = skecg.find_beats(record.pick(lead))
+        assert len(match_beats(record.beats, peaks, fs=record.fs)) == len(record.beats)

@@ -7,7 +7,8 @@ import numpy as np
 from skecg._engine.beats.table import PER_BEAT, BeatTable, beat_table
 from skecg._engine.chunks import BeatSeams, Chunk
 from skecg._engine.context import RecordContext
-from skecg._engine.quality.windows import MOSTLY, unusable_windows, window_quality
+from skecg._engine.quality.leads import unusable_windows
+from skecg._engine.quality.windows import MOSTLY, window_quality
 from skecg._engine.waves.intervals import beat_intervals
 from skecg._engine.waves.points import POINTS, wave_points
 from skecg.dsp._running import shifted

@@ -23,7 +23,7 @@ from skecg._engine.hrv.normal_intervals import nn_intervals
 from skecg._engine.hrv.spectrum import checked_bands
 from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg._engine.quality.clearest import EXCERPT_SECONDS, clearest_span, needs_excerpt
-from skecg._engine.quality.windows import usable_leads
+from skecg._engine.quality.leads import usable_leads
 from skecg._engine.rhythm.episodes import episode_table
 from skecg._engine.waves.global_intervals import global_intervals, st_levels, usual_beat
 

@@ -1,4 +1,4 @@
-"""Marks on a nearly flat line. The network scales each stretch by its size, so in a pause it takes blips for beats."""
+"""Lonely marks that are no beats. The network scales each stretch by its size, and so finds some in a pause."""
 
 import numpy as np
 
@@ -9,11 +9,13 @@ _LONELY_SECONDS = 2.0  # between the marks on either side; a heart that beats on
 _QRS_SECONDS = 0.08  # on either side of a mark, over which its height is taken
 _REFERENCE_BEATS = 8  # on each side
 _BLIP_SHARE = 0.25  # of their height
+_SHORTEST_JUDGED_SECONDS = 30.0
+_SLOWEST_BPM = 26.0  # fewer marks than this are a rhythm only if most are alike
 _SIMILAR_CORRELATION = 0.9  # small marks that resemble each other so well are an escape rhythm
 
 
 def without_blips(x: Array, peaks: Array, fs: float) -> Array:
-    """``peaks`` without the lonely marks that are far smaller than the beats on both sides, and like no neighbour."""
+    """``peaks`` without marks that are like no neighbour, and are far smaller than the beats or form no rhythm."""
     gaps = np.diff(peaks, prepend=0, append=len(x))
     lonely = gaps[:-1] + gaps[1:] > _LONELY_SECONDS * fs
     if not lonely.any():
@@ -21,6 +23,9 @@ def without_blips(x: Array, peaks: Array, fs: float) -> Array:
     half = round(_QRS_SECONDS * fs)
     heights = np.ptp(beat_windows(x, peaks, half, half + 1), axis=1)
     similar = neighbour_correlation(x, peaks, fs) > _SIMILAR_CORRELATION
+    seconds = len(x) / fs
+    if seconds >= _SHORTEST_JUDGED_SECONDS and 60 * len(peaks) / seconds < _SLOWEST_BPM and similar.mean() < 0.5:
+        return peaks[similar]  # noise alone
     references, kept = np.flatnonzero(similar), np.ones(len(peaks), dtype=bool)
     for index in np.flatnonzero(lonely & ~similar).tolist() if len(references) else ():
         at = np.searchsorted(references, index)

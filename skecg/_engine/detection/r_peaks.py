@@ -13,6 +13,7 @@ from skecg._engine.context import Cache
 from skecg._engine.detection.blips import without_blips
 from skecg._engine.detection.lead_vote import best_lead, fuse_leads, related_leads
 from skecg._engine.detection.rate_check import warn_of_another_rate
+from skecg._engine.detection.trains import with_trains
 from skecg._models.conditioning import condition
 from skecg._models.detector import DETECTOR_FS, run_detector
 from skecg._models.referee import judged_beats
@@ -46,7 +47,10 @@ def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD) -> Det
     """The shipped model's rough beat positions."""
     inputs = condition(x, fs, DETECTOR_FS)
     output = run_detector(inputs)
-    peaks = np.round(judged_beats(inputs, output.beat, threshold) * (fs / DETECTOR_FS)).astype(np.int64)
+    beats = judged_beats(inputs, output.beat, threshold)
+    if threshold <= BEAT_THRESHOLD:  # whoever asks for surer beats wants no doubted ones
+        beats = with_trains(inputs[:, 0].astype(np.float64), output.beat, beats)
+    peaks = np.round(beats * (fs / DETECTOR_FS)).astype(np.int64)
     return Detected(without_blips(x, peaks, fs), output.vf)
 
 

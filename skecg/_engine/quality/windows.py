@@ -7,7 +7,6 @@ import numpy as np
 from skecg._core.annotations import UNREADABLE, given_spans
 from skecg._engine.chunks import QUALITY_SECONDS
 from skecg._engine.context import RecordContext
-from skecg._engine.features.amplitudes import frame_swings, frames_at, qrs_heights
 from skecg._engine.predictions.silences import silences
 from skecg._engine.predictions.ventricular_fibrillation import vf_spans
 from skecg._engine.quality.faults import fault_shares, window_edges
@@ -23,15 +22,10 @@ LEAST_QUALITY = 0.5  # the probability that every beat of a window is right, fro
 _LEAST_FOR_CLASSES = 0.75  # higher, since one false ectopic beat does more harm than an unknown one
 _LEAST_FOR_WAVES = 0.6
 _QUIET_LOG_ODDS = -1.0  # of noise
-_SAME_BEAT_SECONDS = 0.1
-_LEAST_AGREEMENT = 0.5
+_SAME_BEAT_SECONDS = 0.1  # between the marks of two leads
+_LEAST_AGREEMENT = 0.5  # of a noisy lead's own beats with those of all leads
 _MOST_MISSING = 0.5  # share of a window; with more in gaps and drop-outs, it is good for nothing
 _FAULTY_SHARES = {"gap": 0.1, "flat": 0.1, "clipped": 0.01}  # from which a fault spoils a window's waves
-_LEAST_FOR_A_LEAD = 0.4  # lower, since a lead with small complexes still serves beside the others
-_FEWEST_COMPARED_LEADS = 6
-_LOW_VOLTAGE_SHARES = (0.15, 1.0)  # of the leads' usual QRS complex; a lead that is off shows less
-_SWAMPING_SIZE = 29.0  # times the QRS complexes, as when an electrode lifts
-_SWAMPED_COUNT = 1.5  # such a window also spoils the baseline of its neighbours
 MOSTLY = 0.5  # share of a window or of a record
 
 
@@ -70,26 +64,6 @@ def lead_reliability(context: RecordContext) -> Reliability:
     right[:2, beatless > MOSTLY] = 1
     missing = np.add.reduceat(np.isnan(context.x), edges[:-1], dtype=np.int32) / np.diff(edges)
     return Reliability(*right * (missing <= _MOST_MISSING))
-
-
-def unusable_windows(context: RecordContext) -> Array:
-    """How much each usual window counts against each lead, shape (n_leads, n_windows): 1 if it shows no beats."""
-    leads = [context.in_lead(lead) for lead in range(len(context.signal))]
-    lost = np.array([lead.per_lead(lead_reliability).times < _LEAST_FOR_A_LEAD for lead in leads])
-    swamped = np.array([lead.per_lead(quality_inputs)["size_most"] > np.log(_SWAMPING_SIZE) for lead in leads])
-    if len(leads) >= _FEWEST_COMPARED_LEADS and len(context.peaks) and lost.any():
-        # A lead at right angles to the heart's axis shows little, and is neither off nor buried.
-        usual = np.median(np.nan_to_num([lead.per_lead(qrs_heights) for lead in leads]))
-        firsts = frames_at(context, window_edges(context)[:-1])
-        sizes = np.array([np.maximum.reduceat(lead.per_lead(frame_swings), firsts) for lead in leads])
-        lost &= ~((sizes > _LOW_VOLTAGE_SHARES[0] * usual) & (sizes < _LOW_VOLTAGE_SHARES[1] * usual))
-    return np.maximum(lost, _SWAMPED_COUNT * swamped)
-
-
-def usable_leads(context: RecordContext) -> list[int]:
-    """The leads that show the beats for most of the record."""
-    shares = np.average(context.over_leads(unusable_windows), axis=1, weights=np.diff(window_edges(context)))
-    return np.flatnonzero(shares <= MOSTLY).tolist()
 
 
 def _reliability(context: RecordContext, edges: Array) -> Reliability:
