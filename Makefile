@@ -8,7 +8,7 @@ demo: $(VENV)/.base
 	$(BIN)/skecg demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Compiled kernels check no index. This compiles them anew with checks, into a cache of their own.
 test-bounds: $(VENV)/.test
