@@ -22,6 +22,12 @@ def unit_rows(windows: Array) -> Array:
     return centred
 
 
+def beat_heights(x: Array, peaks: Array, fs: float) -> Array:
+    """The range of ``x`` over the 80 ms on either side of each beat."""
+    half = round(0.08 * fs)
+    return np.ptp(beat_windows(x, peaks, half, half + 1), axis=1)
+
+
 def neighbour_correlation(x: Array, peaks: Array, fs: float) -> Array:
     """Each beat's highest correlation with one of the four on either side: near 1 in a clean lead, ectopy or not."""
     shapes = unit_rows(beat_windows(x, peaks, round(0.16 * fs), round(0.2 * fs) + 1, max(1, int(fs / 120))))

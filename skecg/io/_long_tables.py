@@ -11,6 +11,7 @@ from skecg.io._limits import check_samples_from
 from skecg.io._names import is_ecg, is_other, is_other_signal, words
 
 MOST_KINDS = 64
+FIRST_ROWS = 3000  # that settle whether a table is long
 _KIND_COLUMN = re.compile(r"(data|sensor|signal)?(channel|chan|ch|lead|sensor|signal|kind|type|stream)(id|no|nr|name)?")
 _TURN_SHARE = 0.4  # of the rows, at which unnamed channels take turns; a label of beats or of activity changes seldom
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
-from skecg.io._channels import agreed_rate
+from skecg.io._channels import RATE_TOLERANCE, agreed_rate
 from skecg.io._limits import check_room, check_samples_from, check_size
 from skecg.io._names import SECONDS, words
 
@@ -211,7 +211,7 @@ def place_samples(
     count = signal.shape[1] + missing.sum()
     if misfit * unit > min(1.0, 0.1 * count / rate) + 2e-4 * count / rate:
         raise ValueError(f"its timestamps go back, or stray {misfit * unit:.3g} s from any steady rate; {_IGNORE}")
-    if known and abs(rate / known - 1) > 0.02 + 2 * misfit / (step * count):
+    if known and abs(rate / known - 1) > RATE_TOLERANCE + 2 * misfit / (step * count):
         raise ValueError(f"its timestamps give {rate:.6g} Hz, not {known:g} Hz; leave fs out or, {_IGNORE}")
     # A round rate that the stamps cannot tell from the fitted one is the true one.
     if abs(round(rate) / rate - 1) < 1e-9 + misfit / (step * count):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from skecg.dsp._beats import beat_windows, neighbour_correlation
+from skecg.dsp._beats import beat_heights, neighbour_correlation
 from skecg.dsp._types import Array
 
 _LONELY_SECONDS = 2.0  # between the marks on either side; a heart that beats on leaves no such room
-_QRS_SECONDS = 0.08  # on either side of a mark, over which its height is taken
 _REFERENCE_BEATS = 8  # on each side
 _BLIP_SHARE = 0.25  # of their height
 _SHORTEST_JUDGED_SECONDS = 30.0
@@ -20,8 +19,7 @@ def without_blips(x: Array, peaks: Array, fs: float) -> Array:
     lonely = gaps[:-1] + gaps[1:] > _LONELY_SECONDS * fs
     if not lonely.any():
         return peaks
-    half = round(_QRS_SECONDS * fs)
-    heights = np.ptp(beat_windows(x, peaks, half, half + 1), axis=1)
+    heights = beat_heights(x, peaks, fs)
     similar = neighbour_correlation(x, peaks, fs) > _SIMILAR_CORRELATION
     seconds = len(x) / fs
     if seconds >= _SHORTEST_JUDGED_SECONDS and 60 * len(peaks) / seconds < _SLOWEST_BPM and similar.mean() < 0.5:

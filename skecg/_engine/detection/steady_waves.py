@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skecg.dsp._beats import beat_windows, find_maxima
+from skecg.dsp._beats import beat_heights, find_maxima
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._spans import joined_spans
 from skecg.dsp._types import Array
@@ -15,7 +15,6 @@ _SHORTEST_LAG_SECONDS = 0.1
 _STEADY_CORRELATION = 0.85  # of a window with itself a period later
 _FASTER_CORRELATION = 0.6  # at a shorter lag, which shows that the true period is shorter
 _LEAST_HEIGHT = 0.5  # of the record's beats; P waves and tremor stay below it
-_QRS_SECONDS = 0.08  # on either side of a mark, over which its height is taken
 _FEWEST_REFERENCE_BEATS = 3
 
 
@@ -35,8 +34,7 @@ def with_steady_waves(x: Array, peaks: Array, fs: float) -> Array:
     gaps = np.column_stack([edges[:-1], edges[1:]])[np.diff(edges) > _SHORTEST_GAP_SECONDS * fs]
     if not len(gaps) or len(peaks) < _FEWEST_REFERENCE_BEATS or len(x) < size:
         return peaks
-    half = round(_QRS_SECONDS * fs)
-    least = _LEAST_HEIGHT * np.median(np.nan_to_num(np.ptp(beat_windows(x, peaks, half, half + 1), axis=1)))
+    least = _LEAST_HEIGHT * np.median(np.nan_to_num(beat_heights(x, peaks, fs)))
     added = []
     for first, stop in joined_spans(np.clip(gaps + np.array([-size, size]) // 2, 0, len(x)), 0).tolist():
         if np.isnan(x[first:stop]).any():

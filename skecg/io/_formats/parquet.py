@@ -10,20 +10,18 @@ import numpy as np
 from skecg._core.record import Record
 from skecg.io._channels import Options, optional
 from skecg.io._limits import check_bytes_from, check_samples_from
-from skecg.io._long_tables import is_kind_name, names_kinds
+from skecg.io._long_tables import FIRST_ROWS, is_kind_name, names_kinds
 from skecg.io._names import choose, name_and_unit
 from skecg.io._timestamps import is_counter_name, is_time_name
 from skecg.io._variables.arrays import Variable, flattened
 from skecg.io._variables.facts import is_rate_name
 from skecg.io._variables.record import from_variables
 
-_FIRST_ROWS = 3000  # that settle whether a table is long
-
 
 def _kind_columns(file: Any, names: list[str], numeric: list[str]) -> list[str]:
     """The columns that say what each row of a long table holds."""
     names = [name for name in names if name not in numeric or (is_kind_name(name) and len(numeric) > 1)]
-    first = next(file.iter_batches(_FIRST_ROWS, columns=names, use_threads=False), None) if names else None
+    first = next(file.iter_batches(FIRST_ROWS, columns=names, use_threads=False), None) if names else None
     cells = {name: list(map(str, first[name].to_pylist())) for name in names} if first else {}
     return [name for name, own in cells.items() if names_kinds(name, own)]
 

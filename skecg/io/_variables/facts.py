@@ -8,14 +8,13 @@ import numpy as np
 
 from skecg._core.record import listed
 from skecg.dsp._types import Array
-from skecg.io._long_tables import MOST_KINDS, is_kind_name, names_kinds
+from skecg.io._long_tables import FIRST_ROWS, MOST_KINDS, is_kind_name, names_kinds
 from skecg.io._names import SECONDS, folded, is_ecg, is_other, is_other_signal, name_and_unit, words
 from skecg.io._timestamps import clock_start, is_counter_name, is_ramp, is_time_name
 from skecg.io._variables.arrays import Variable
 
 # Fewer values than this are a setting or a summary, not a signal.
 FEWEST_SAMPLES = 17
-_FIRST_ROWS = 3000  # that settle whether a table is long
 _RATE = re.compile(r"(fs|sr|sfreq|srate|fsample|freq(uency)?|sampl(e|ing)(rate|freq(uency)?))(hz)?")
 _INTERVAL = re.compile(r"isi")
 NAMES = re.compile(r"leads|leadnames|labels?|desc(riptions?)?|titles|(ch|chan|channel|sig|signal)(s|names?|labels?)")
@@ -33,7 +32,7 @@ def rises_steadily(variable: Variable) -> bool:
 
 
 def _numbers_kinds(name: str, variable: Variable) -> bool:
-    return is_kind_name(name) and len(np.unique(variable.load().ravel()[:_FIRST_ROWS])) <= MOST_KINDS
+    return is_kind_name(name) and len(np.unique(variable.load().ravel()[:FIRST_ROWS])) <= MOST_KINDS
 
 
 def signal_names(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
@@ -158,7 +157,7 @@ class Facts:
             if value.kind == "U" or is_kind_name(leaf):
                 cells = value.load().ravel()
                 cells = np.char.strip(cells) if value.kind == "U" else np.char.mod("%g", cells)
-                if names_kinds(leaf, cells[:_FIRST_ROWS].tolist()) and np.any(cells != cells[0]):
+                if names_kinds(leaf, cells[:FIRST_ROWS].tolist()) and np.any(cells != cells[0]):
                     return cells
         return None
 
