@@ -40,7 +40,7 @@ class BaseECGEstimator(LoadsEarlierPickles, BaseEstimator):
         return {}
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters and ``X``; there is nothing to learn."""
+        """Check the parameters and ``X``. There is nothing to learn, and ``y`` is ignored."""
         self._begin_fit(X)
         return self
 
@@ -112,7 +112,7 @@ class BaseDenoiser(_SignalTransformer):
     _reads_signals = True
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from the noisy signals ``X`` and, if the method uses them, the clean signals ``y``."""
+        """Learn from the noisy signals ``X``. The clean signals ``y`` are ignored, except by the adaptive filters."""
         signals = self._begin_fit(X)
         self._fit_records(signals.records, self._clean_records(y, signals))
         return self

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from skecg._models.conditioning import condition
-from skecg._models.detector import DETECTOR_FS, beat_probability, likely_beats
+from skecg._models.detector import DETECTOR_FS, beat_probability, beat_targets, likely_beats
 from skecg.datasets import load_challenge2017
 from skecg.datasets._noise import unit_variance
 from skecg.dsp._beats import beat_windows
@@ -122,12 +122,10 @@ def draw_with_rivals(material: Material, share: float) -> Example:
 
 def _example(strip: Strip, x: Array, beats: Array) -> Example:
     inputs = condition(without_powerline(x, FS), FS, DETECTOR_FS)
-    t, around = np.arange(len(inputs)) / DETECTOR_FS, np.concatenate([[-1e9], beats, [1e9]])
-    after = np.searchsorted(around, t)
-    distance = np.minimum(around[after] - t, t - around[after - 1])
+    t = np.arange(len(inputs)) / DETECTOR_FS
     weight = ~strip.inside(strip.marks.unmarked, DETECTOR_FS, len(t))
     fibrillating = strip.marks.rhythm_at(t) == "vf"
-    return inputs, np.column_stack([np.clip((0.065 - distance) / 0.04, 0, 1), weight, fibrillating])
+    return inputs, np.column_stack([beat_targets(beats, len(t)), weight, fibrillating])
 
 
 def loss(output: Tensor, inputs: Tensor, targets: Tensor) -> Tensor:

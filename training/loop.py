@@ -1,5 +1,6 @@
 """The training loop that every network shares: seeded, checkpointed, on one core."""
 
+import pickle
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,15 +11,18 @@ import torch
 from torch import Tensor
 
 from skecg._core.atomic import staged
-from skecg._models.network import WEIGHTS_FOLDER
+from skecg._models.backprop import Tape
+from skecg._models.network import WEIGHTS_FOLDER, Weights
+from skecg._models.optimiser import Optimiser
 from skecg.dsp._types import Array
-from training.backprop import check_against_pytorch, forward
 from training.material import Material
 from training.sources import CHECKPOINTS
-from training.unet import UNet, export
+from training.unet import UNet, check_against_pytorch, export, weights_of
 
 Example = tuple[Array, Array]
 Draw = Callable[[Material], Example | list[Example]]
+Loss = Callable[[Tensor, Tensor, Tensor], Tensor]  # of the output, the inputs and the targets
+_RATE = 0.008
 
 
 class Stage(NamedTuple):
@@ -35,38 +39,6 @@ class Stage(NamedTuple):
     whole: tuple[str, ...] = ()
 
 
-def _orthogonal(matrices: Array) -> Array:
-    """Five Newton-Schulz steps, which bring every singular value near one."""
-    if matrices.shape[1] > matrices.shape[2]:
-        return _orthogonal(matrices.mT.copy()).mT
-    x = matrices / (np.linalg.norm(matrices, axis=(1, 2), keepdims=True) + 1e-12)
-    for _ in range(5):
-        gram = x @ x.mT
-        x = 3.4445 * x + (2.0315 * (gram @ gram) - 4.775 * gram) @ x
-    return x
-
-
-class Muon(torch.optim.Optimizer):
-    """Momentum whose update is orthogonalised (Jordan et al., 2024). PyTorch's own uses bfloat16, slow on a CPU."""
-
-    def __init__(self, parameters: list[Tensor], lr: float) -> None:
-        super().__init__(parameters, {"lr": lr})
-
-    @torch.no_grad()
-    def step(self) -> None:
-        (group,) = self.param_groups
-        by_shape: dict[torch.Size, list[Tensor]] = {}
-        for weight in group["params"]:
-            by_shape.setdefault(weight.shape, []).append(weight)
-        for shape, weights in by_shape.items():
-            gradient = torch.stack([weight.grad.flatten(1) for weight in weights])
-            momentum = self.state[weights[0]].setdefault("momentum", torch.zeros_like(gradient)).lerp_(gradient, 0.05)
-            update = gradient.lerp(momentum, 0.95)
-            update = torch.from_numpy(_orthogonal(update.numpy()))
-            for weight, change in zip(weights, update):
-                weight.mul_(1 - 0.02 * group["lr"]).sub_(change.reshape(shape), alpha=group["lr"])
-
-
 def crops(example: Example, length: int, rng: np.random.Generator) -> list[Example]:
     """Cut an example into crops. Outside the strip, inputs and targets are zero, as at a record's ends."""
     n = len(example[0])
@@ -81,7 +53,7 @@ def crops(example: Example, length: int, rng: np.random.Generator) -> list[Examp
     return [tuple(room[length + s : 2 * length + s].copy() for room in padded) for s in starts]
 
 
-def batches(draw: Draw, material: Material, length: int, size: int, reuse: int = 1) -> Iterator[tuple[Tensor, ...]]:
+def batches(draw: Draw, material: Material, length: int, size: int, reuse: int = 1) -> Iterator[Example]:
     """Shuffled batches of crops; each example is cut ``reuse`` times."""
     rng, pool = material.rng, []
     while True:
@@ -90,14 +62,23 @@ def batches(draw: Draw, material: Material, length: int, size: int, reuse: int =
             for example in (drawn if isinstance(drawn, list) else [drawn]) * reuse:
                 pool += crops(example, length, rng)
         chosen = [pool.pop(rng.integers(len(pool))) for _ in range(size)]
-        yield tuple(torch.from_numpy(np.stack(part)) for part in zip(*chosen))
+        yield tuple(np.stack(part) for part in zip(*chosen))
+
+
+def _loss_and_gradients(weights: Weights, loss: Loss, inputs: Array, targets: Array) -> tuple[float, Weights]:
+    """PyTorch differentiates the loss alone. The package's own passes are twice as fast as its on a CPU."""
+    tape = Tape(weights, inputs)
+    output = torch.from_numpy(tape.output).requires_grad_()
+    value = loss(output, torch.from_numpy(inputs), torch.from_numpy(targets))
+    value.backward()
+    return value.item(), tape.gradients(output.grad.numpy())
 
 
 def train(
     name: str,
     build: Callable[[], UNet],
     stages: list[Stage] | list[tuple[Draw, int]],
-    loss: Callable[[Tensor, Tensor, Tensor], Tensor],
+    loss: Loss,
     *,
     length: int,
     batch: int,
@@ -112,27 +93,18 @@ def train(
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
     model = build()
-    hidden = [p for key, p in model.named_parameters() if p.ndim == 4 and not key.startswith(("stem", "head"))]
-    others = [p for p in model.parameters() if not any(p is q for q in hidden)]
-    rates = (0.008, 0.001)
-    optimisers = [
-        Muon(hidden, rates[0]),
-        torch.optim.AdamW(others, rates[1], betas=(0.9, 0.98), weight_decay=0, fused=True),
-    ]
-
-    checkpoint, done = CHECKPOINTS / f"{name}.pt", 0
+    optimiser, checkpoint, done = Optimiser(weights_of(model)), CHECKPOINTS / f"{name}.checkpoint", 0
     CHECKPOINTS.mkdir(exist_ok=True)
     if checkpoint.exists():
-        done, *states = torch.load(checkpoint)
-        for part, state in zip([model, *optimisers], states):
-            part.load_state_dict(state)
+        done, optimiser = pickle.loads(checkpoint.read_bytes())
+    weights = optimiser.weights
 
     started, earlier = time.perf_counter(), 0
     for draw, steps, pace, kept, whole in (Stage(*stage) for stage in stages):
         if done >= earlier + steps:
             earlier += steps
             continue
-        before = [weight.detach().clone() for weight in model.parameters()]
+        before = {key: weight.copy() for key, weight in weights.items()}
         material, aside = Material(seed + 2 + done, extracted=extracted), Material(1, True, extracted)
         for database in whole:
             material.sources[database] += aside.sources[database]
@@ -141,27 +113,21 @@ def train(
         stream = batches(draw, material, length, batch, reuse)
         for step in range(done - earlier + 1, steps + 1):
             inputs, targets = next(stream)
-            value = loss(forward(model, inputs), inputs, targets)
-            model.zero_grad()
-            value.backward()
-            torch.nn.utils.clip_grad_norm_(model.parameters(), 5.0, error_if_nonfinite=True)
-            for optimiser, rate in zip(optimisers, rates):
-                optimiser.param_groups[0]["lr"] = pace * rate * min(step / 200, 1, (1.01 - step / steps) / 0.7)
-                optimiser.step()
-            recent.append(value.item())
+            value, gradients = _loss_and_gradients(weights, loss, inputs, targets)
+            optimiser.step(gradients, pace * _RATE * min(step / 200, 1, (1.01 - step / steps) / 0.7))
+            recent.append(value)
             done += 1
             if step == steps and kept < 1:
-                for weight, start in zip(model.parameters(), before):
-                    weight.data.lerp_(start, 1 - kept)
+                for key, weight in weights.items():
+                    weight += (1 - kept) * (before[key] - weight)
             # A stage that is partly undone needs its start, so it has no checkpoint before its end.
             if (step % 2000 == 0 and kept == 1) or step == steps:
-                check_against_pytorch(model, inputs[:2])
-                with torch.no_grad():
-                    held = np.mean([loss(forward(model, x), x, y).item() for x, y in validation])
+                check_against_pytorch(model, weights, inputs[:2])
+                held = np.mean([_loss_and_gradients(weights, loss, *pair)[0] for pair in validation])
                 seconds = time.perf_counter() - started
                 print(f"{done} {seconds:.0f} s train {np.mean(recent):.4f} validation {held:.4f}", flush=True)
                 with staged(checkpoint) as partial:
-                    torch.save([done, *(part.state_dict() for part in [model, *optimisers])], partial)
+                    partial.write_bytes(pickle.dumps((done, optimiser)))
                 recent = []
         earlier += steps
-    export(model, folder / f"{name}.npz", extras or {})
+    export(model, weights, folder / f"{name}.npz", extras or {})

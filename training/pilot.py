@@ -6,7 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from skecg._models.denoiser import LEAST_POWERLINE_SHARE, PILOT_CHOICES, PILOT_INPUTS, NoisyLead, pilot_estimate
+from skecg._models.denoiser import (
+    ERROR_FLOOR,
+    LEAST_POWERLINE_SHARE,
+    PILOT_CHOICES,
+    PILOT_INPUTS,
+    NoisyLead,
+    pilot_estimate,
+)
 from skecg.dsp._iir import highpass
 from skecg.dsp._powerline import without_powerline
 from skecg.dsp._types import Array
@@ -100,7 +107,7 @@ def draw(material: Material) -> Example:
 def decibel_loss(estimate: Tensor, targets: Tensor) -> Tensor:
     """Error in bels for each crop, so that a nearly clean strip counts as much as a buried one."""
     error = ((estimate - targets[..., 0]) ** 2 * targets[..., 1]).mean(dim=1)
-    floor = torch.where(targets[..., 0].abs().amax(dim=1) > 0, 5e-4, 2e-2)
+    floor = torch.where(targets[..., 0].abs().amax(dim=1) > 0, ERROR_FLOOR, 2e-2)
     return torch.log10(error + floor).mean()
 
 

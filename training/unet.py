@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 
 from skecg._core.atomic import staged
+from skecg._models.backprop import Tape
+from skecg._models.network import Weights
 
 
 def _conv(n_in: int, n_out: int, taps: int, stride: int = 1) -> nn.Conv2d:
@@ -58,10 +60,31 @@ class UNet(nn.Module):
         return _unfold(self.head(h), self.stride).permute(0, 2, 3, 1)[:, 0]
 
 
-def export(model: UNet, path: Path, extras: dict[str, np.ndarray]) -> None:
-    """Round ``model`` to float16 and save it, with a probe and PyTorch's answer to it for the tests."""
-    model.half().float()
-    arrays = {k: (v[:, :, 0] if v.ndim == 4 else v).numpy().astype(np.float16) for k, v in model.state_dict().items()}
+def weights_of(model: UNet) -> Weights:
+    """A copy, in the package's form."""
+    return {k: (v[:, :, 0] if v.ndim == 4 else v).numpy().copy() for k, v in model.state_dict().items()}
+
+
+def _set_weights(model: UNet, weights: Weights) -> None:
+    model.load_state_dict({k: torch.from_numpy(v[:, :, None] if v.ndim == 3 else v) for k, v in weights.items()})
+
+
+def check_against_pytorch(model: UNet, weights: Weights, x: np.ndarray) -> None:
+    """Stop unless the package's output and every gradient are PyTorch's own."""
+    _set_weights(model, weights)
+    tape, output = Tape(weights, x), model(torch.from_numpy(x))
+    error = tape.output - x[..., :1]
+    gradients = tape.gradients(error)
+    theirs = [output.detach(), *torch.autograd.grad(output, list(model.parameters()), torch.from_numpy(error))]
+    for expected, ours in zip(theirs, [tape.output, *(gradients[key] for key, _ in model.named_parameters())]):
+        if np.linalg.norm(expected.numpy().ravel() - ours.ravel()) > 0.01 * expected.norm():
+            raise RuntimeError("The package's backward pass differs from PyTorch's.")
+
+
+def export(model: UNet, weights: Weights, path: Path, extras: dict[str, np.ndarray]) -> None:
+    """Round ``weights`` to float16 and save them, with a probe and PyTorch's answer to it for the tests."""
+    arrays = {key: value.astype(np.float16) for key, value in weights.items()}
+    _set_weights(model, arrays)
     probe = np.random.default_rng(0).integers(-1, 2, (1024, model.stem.in_channels), dtype=np.int8)
     with torch.no_grad():
         answer = model(torch.from_numpy(probe).float()[None])[0].numpy()

@@ -3,11 +3,14 @@
 from typing import Any
 
 _PEOPLE = {"heart_rate_range": (20.0, 300.0)}
+_SHIPPED = {"finetune": False, "random_state": None}
 # By the class that has them. They are left out of a pickle while they have these values, so that an object hashes
 # as it did, and a stored study still knows it.
 _LATER_FIELDS: dict[str, dict[str, Any]] = {
     "Record": {"start": None, "events": ()},
-    "AutoDenoiser": {"band": "monitoring"} | _PEOPLE,
+    "AutoDenoiser": {"band": "monitoring", "n_steps": 500} | _PEOPLE | _SHIPPED,
+    "NeuralDetector": {"n_steps": 500} | _SHIPPED,
+    "PretrainedBeatClassifier": _SHIPPED,
     "KalmanDenoiser": _PEOPLE,
     "BeatEstimator": _PEOPLE,
     "HeartRateVariability": {"bands": None, "extended": False},

@@ -1,13 +1,14 @@
 """The default denoiser's networks for one lead: what each is shown, and how its output becomes a signal."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skecg._models.conditioning import local_scale
-from skecg._models.network import load_network
+from skecg._models.network import Network, Weights, network_with
 from skecg.dsp._iir import butterworth, highpass, sos_filter
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._similar_beats import REACH_SECONDS, similar_beat_averages
@@ -44,6 +45,19 @@ GAIN = 4.0
 _HALF_SUPPORT = 4.0
 # Between these levels of the ECG over what the pilot removes, the refiner fades out: beyond, it only costs accuracy.
 _CLEAN_DB = (35.0, 39.0)
+ERROR_FLOOR = 5e-4  # of the lead's power; in training, a smaller error counts for little more
+
+
+class Networks(NamedTuple):
+    """The two networks that denoise one lead."""
+
+    pilot: Network
+    refiner: Network
+
+    @classmethod
+    def of(cls, finetuned: Mapping[str, Weights] | None = None) -> "Networks":
+        """The shipped ones, but for those whose weights are given by name."""
+        return cls(*(network_with(name, (finetuned or {}).get(name)) for name in cls._fields))
 
 
 def input_table(names: tuple[str, ...], **columns: Any) -> Array:
@@ -79,8 +93,8 @@ def refined_estimate(output: Any, inputs: Any) -> Any:
 class NoisyLead:
     """One gap-free, notched lead at ``MODEL_FS``, on its way through the networks, which see it over ``scale``."""
 
-    def __init__(self, x: Array) -> None:
-        x = x - x[0]
+    def __init__(self, x: Array, networks: Networks | None = None) -> None:
+        x, self._networks = x - x[0], networks or Networks.of()
         self.above = highpass(x, MODEL_FS, WANDER_HZ, 8)
         self.scale = local_scale(self.above, MODEL_FS, 1e-7)
         # The top of the wander band holds what the high-pass got wrong at the ends.
@@ -96,7 +110,7 @@ class NoisyLead:
     def pilot(self) -> Array:
         """The first estimate, over ``scale``."""
         inputs = self.pilot_inputs()
-        return pilot_estimate(load_network("pilot")(inputs), inputs)
+        return pilot_estimate(self._networks.pilot(inputs), inputs)
 
     def refiner_inputs(self, peaks: Array, span: slice = slice(None)) -> Array:
         """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show."""
@@ -136,7 +150,7 @@ class NoisyLead:
 
     def refined(self, peaks: Array) -> Array:
         """The estimate of the ECG, in the lead's own units. The refiner runs only where it is needed."""
-        need, second, network = self._need(), int(MODEL_FS), load_network("refiner")
+        need, second, network = self._need(), int(MODEL_FS), self._networks.refiner
         estimate, share = self.pilot.copy(), spread_blocks(need, second, len(self.above))
 
         def widened(seconds: float) -> Array:

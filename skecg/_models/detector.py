@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from skecg._models.conditioning import condition
 from skecg._models.delineator import sigmoid
 from skecg._models.network import Network, load_network
@@ -38,3 +40,10 @@ def beat_probability(x: Array, fs: float, network: Network | None = None) -> Arr
 def likely_beats(probability: Array, threshold: float = 0.5) -> Array:
     """Indices of the beats in ``probability``."""
     return find_maxima(probability, threshold, _REFRACTORY_SECONDS * DETECTOR_FS)
+
+
+def beat_targets(beats: Array, length: int) -> Array:
+    """What the network learns to give for beats at these seconds: 1 within 25 ms of one, falling to 0 at 65 ms."""
+    t, around = np.arange(length) / DETECTOR_FS, np.concatenate([[-np.inf], beats, [np.inf]])
+    after = np.searchsorted(around, t)
+    return np.clip((0.065 - np.minimum(around[after] - t, t - around[after - 1])) / 0.04, 0, 1)

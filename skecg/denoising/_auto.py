@@ -1,16 +1,20 @@
 """The default denoiser."""
 
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
 from skecg._core.checks import check_choice, check_number
 from skecg._core.rates import HUMAN_RATES, Rates, check_rates
+from skecg._core.signals import as_clean_signals, without_annotations
 from skecg._core.space import Range, Space
 from skecg._engine.context import Cache
 from skecg._engine.denoising.record import HIGH_PASSES, Denoising
 from skecg._engine.detection.r_peaks import check_detectable
-from skecg._models.denoiser import LEAST_POWERLINE_SHARE
+from skecg._finetuning.denoiser import finetune_denoiser
+from skecg._finetuning.estimators import FINETUNING_STEPS, FinetunesNetworks
+from skecg._models.denoiser import LEAST_POWERLINE_SHARE, Networks
 from skecg.base import BaseDenoiser
 from skecg.denoising._fixed import mains_frequency
 from skecg.dsp._iir import lowpass
@@ -23,7 +27,7 @@ _SURVEY_SECONDS = 30
 _MUSCLE_HZ = 10.0  # noise above this is reported as muscle, and below it as motion
 
 
-class AutoDenoiser(BaseDenoiser):
+class AutoDenoiser(FinetunesNetworks, BaseDenoiser):
     """Removes baseline wander, powerline interference, and muscle (EMG) and motion noise, in any mix.
 
     It is what :func:`skecg.clean` runs.
@@ -32,8 +36,8 @@ class AutoDenoiser(BaseDenoiser):
     first estimate. A second refines it with averages of the similar beats within 30 s. The leads of one record share
     their beats, a third network lets each correct the others, and leads that add up still do afterwards. Where there is
     no heartbeat for some 10 s, the networks' correction is left out, so noise stays noise. Each record is judged anew
-    along time, so ``transform`` needs no ``fit``; ``fit`` reports the noise. The model cards are in
-    docs/results/models.md.
+    along time, so ``transform`` needs no ``fit``; ``fit`` reports the noise, and with
+    ``finetune`` adapts the first two networks to your own. The model cards are in docs/results/models.md.
 
     Parameters
     ----------
@@ -46,6 +50,13 @@ class AutoDenoiser(BaseDenoiser):
         levels. Baseline wander above that edge stays in the signal.
     heart_rate_range : (float, float)
         For an animal, as in :func:`skecg.analyze`. The band's edge moves with the heart's pace.
+    finetune : bool
+        Let ``fit(X, y)`` train on the noisy signals ``X`` and their clean versions ``y``; see
+        docs/guide/finetuning.md. Otherwise ``y`` is ignored.
+    n_steps : int
+        Steps of fine-tuning, for each of the two networks.
+    random_state : int, optional
+        With a seed, fine-tuning repeats exactly.
 
     Attributes
     ----------
@@ -56,6 +67,12 @@ class AutoDenoiser(BaseDenoiser):
         The denoised signal's power over that of all of these, in dB.
     frequency_ : float or None
         The mains frequency, if powerline interference was found.
+    weights_ : dict or None
+        After fine-tuning, the networks' weights; None if the shipped ones were no worse, and were kept.
+    validation_scores_ : dict
+        After fine-tuning, the SNR in dB of the ``"shipped"`` and the ``"finetuned"`` model on the pairs set aside.
+    gain_ : float
+        Their difference.
 
     Examples
     --------
@@ -67,23 +84,51 @@ class AutoDenoiser(BaseDenoiser):
     (50.0, True)
     """
 
-    _learns = False
-
     def __init__(
-        self, *, fs: float, strength: float = 1.0, band: str = "monitoring", heart_rate_range: Rates = HUMAN_RATES
+        self,
+        *,
+        fs: float,
+        strength: float = 1.0,
+        band: str = "monitoring",
+        heart_rate_range: Rates = HUMAN_RATES,
+        finetune: bool = False,
+        n_steps: int = FINETUNING_STEPS,
+        random_state: int | None = None,
     ) -> None:
         self.fs = fs
         self.strength = strength
         self.band = band
         self.heart_rate_range = heart_rate_range
+        self.finetune = finetune
+        self.n_steps = n_steps
+        self.random_state = random_state
 
     def search_space(self) -> Space:
         return {"strength": Range(0.5, 1.25)}
 
     def _check_parameters(self) -> None:
+        super()._check_parameters()
         check_number("strength", self.strength, 0, 2, closed=True)
         check_choice("band", self.band, HIGH_PASSES)
         check_detectable(self.fs, self.heart_rate_range)
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Measure the noise in ``X``. With ``finetune``, first learn from its clean version ``y``, else ignored.
+
+        ``groups`` gives each record's patient, so that whole patients are set aside for the check.
+        """
+        signals = self._begin_fit(X)
+        if self.finetune:
+            if (clean := as_clean_signals(without_annotations(y), signals, self.fs)) is None:
+                raise ValueError(
+                    "finetune=True needs the clean signals as y. To make pairs from a recording of noise alone, use "
+                    "skecg.datasets.add_noise(clean, noise=recording)."
+                )
+            self.weights_ = self._finetuned(
+                partial(finetune_denoiser, self._denoising(), signals.records, clean.records), signals, groups
+            )
+        self._fit_records(signals.records, None)
+        return self
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         size = int(_SURVEY_SECONDS * self.fs)
@@ -102,10 +147,13 @@ class AutoDenoiser(BaseDenoiser):
     def transform(self, X: Any) -> Any:
         """The denoised signals, in the form and units of ``X``."""
         signals = self._begin_use(X)
-        return signals.mirror(thread_map(lambda x: self._denoising().denoised(x, Cache()), signals.records))
+        denoising = self._denoising()
+        return signals.mirror(thread_map(lambda x: denoising.denoised(x, Cache()), signals.records))
 
     def _denoising(self) -> Denoising:
-        return Denoising(self.fs, check_rates(self.heart_rate_range), self.band, self.strength)
+        weights = self._learned("weights_")
+        networks = None if weights is None else Networks.of(weights)
+        return Denoising(self.fs, check_rates(self.heart_rate_range), self.band, self.strength, networks)
 
     def _denoise(self, x: Array) -> Array:
         return self._denoising().denoised(x[None], Cache())[0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skecg._models import combiner
-from skecg._models.denoiser import MARGIN_SECONDS, MODEL_FS, WANDER_HZ, NoisyLead
+from skecg._models.denoiser import MARGIN_SECONDS, MODEL_FS, WANDER_HZ, Networks, NoisyLead
 from skecg.dsp._across_leads import in_windows, no_more_than_held
 from skecg.dsp._beats import qrs_correlation
 from skecg.dsp._iir import highpass, lowpass
@@ -69,11 +69,11 @@ def _between(peaks: Array, start: int, stop: int) -> Array:
     return np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start
 
 
-def _noise_at_model_rate(x: Array, peaks: Array) -> Array:
+def _noise_at_model_rate(x: Array, peaks: Array, networks: Networks | None) -> Array:
     unit = np.ptp(x) or 1.0  # float32 must hold squares of the signal, whatever its units
 
     def compute(start: int, stop: int) -> Array:
-        lead, own = NoisyLead(x[start:stop] / unit), _between(peaks, start, stop)
+        lead, own = NoisyLead(x[start:stop] / unit, networks), _between(peaks, start, stop)
         noise = (lead.above - lead.refined(own)) * _heartbeat_weight(lead.above, own) * unit
         _spare_blocked_p_waves(noise, own)
         return noise
@@ -88,14 +88,14 @@ def _hiss_share(unseen: Array, size: int, burst: float) -> Array:
     return spread_blocks(np.minimum(1, burst * running_quantile(power, 20) / (power + 1e-300)) ** 2, size, len(unseen))
 
 
-def lead_noise(x: Array, fs: float, peaks: Array) -> Array:
+def lead_noise(x: Array, fs: float, peaks: Array, networks: Networks | None) -> Array:
     """The noise above the baseline wander in one gap-free, notched lead, whose beats are ``peaks``."""
     if fs == MODEL_FS:
-        return _noise_at_model_rate(x, peaks)
+        return _noise_at_model_rate(x, peaks, networks)
     seen = resample(x, fs, MODEL_FS)
     unseen = resample(seen, MODEL_FS, fs, len(x))
     np.subtract(x, unseen, out=unseen)
-    noise = resample(_noise_at_model_rate(seen, _at_model_rate(peaks, fs)), MODEL_FS, fs, len(x))
+    noise = resample(_noise_at_model_rate(seen, _at_model_rate(peaks, fs), networks), MODEL_FS, fs, len(x))
     unseen *= _heartbeat_weight(x, peaks, fs)
     # Below the model's rate that band is narrow, and its hiss alone swells to several times its median power.
     size, burst = max(2, round(0.01 * fs)), 8.0 if fs < MODEL_FS else 2.5

@@ -12,7 +12,7 @@ from skecg._engine.chunks import Chunk, Progress, each_chunk, is_chunked
 from skecg._engine.context import Cache
 from skecg._engine.denoising.noise import combined_noise, consistent_noise, lead_noise
 from skecg._engine.detection.r_peaks import Detection, Heart
-from skecg._models.denoiser import LEAST_POWERLINE_SHARE, WANDER_HZ
+from skecg._models.denoiser import LEAST_POWERLINE_SHARE, WANDER_HZ, Networks
 from skecg.dsp._iir import end_errors, highpass
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
@@ -38,6 +38,7 @@ class Denoising:
     rates: Rates
     band: str = "monitoring"
     strength: float = 1.0
+    networks: Networks | None = None  # fine-tuned ones
 
     def without_wander(self, x: Array) -> Array:
         """``x`` without the baseline wander below the band."""
@@ -58,7 +59,7 @@ class Denoising:
             yield chunk, self._denoised_chunk(samples, own)[:, chunk.kept]
 
     def _denoised_chunk(self, signal: Array, cache: Cache) -> Array:
-        hearts = Detection(self.fs, self.rates).hearts(signal, cache)
+        hearts = Detection(self.fs, self.rates, is_finetuned=self.networks is not None).hearts(signal, cache)
         peaks = {lead: heart.peaks for heart in hearts for lead in heart.leads}
         parts = thread_map(lambda lead: self._lead_parts(signal, lead, peaks[lead], cache), range(len(signal)))
         if len(signal) == 1:
@@ -96,7 +97,7 @@ class Denoising:
         def filter_segment(span: slice, x: Array) -> Array:
             notched = cache.powerline(lead, span, x, self.fs).removed_from(x, LEAST_POWERLINE_SHARE)
             own_peaks = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
-            noise[span] = lead_noise(notched, fs, own_peaks)
+            noise[span] = lead_noise(notched, fs, own_peaks, self.networks)
             if notched is not x:
                 powerline[span] = self.without_wander(x - notched)
             filtered = self.without_wander(notched)

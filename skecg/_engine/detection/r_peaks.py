@@ -16,6 +16,7 @@ from skecg._engine.detection.rate_check import warn_of_another_rate
 from skecg._engine.detection.trains import with_trains
 from skecg._models.conditioning import condition
 from skecg._models.detector import DETECTOR_FS, run_detector
+from skecg._models.network import Network
 from skecg._models.referee import judged_beats
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._marks import beat_marks
@@ -43,10 +44,12 @@ class Detected(NamedTuple):
     vf: float = 0.0  # the highest probability of ventricular fibrillation, from a detector that gives one
 
 
-def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD) -> Detected:
-    """The shipped model's rough beat positions."""
+def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD, finetuned: Network | None = None) -> Detected:
+    """Rough beat positions by the shipped network, or by a fine-tuned one."""
     inputs = condition(x, fs, DETECTOR_FS)
     output = run_detector(inputs)
+    if finetuned:  # it has seen no ventricular fibrillation, so that is still the shipped network's to suspect
+        output = output._replace(beat=run_detector(inputs, finetuned).beat)
     beats = judged_beats(inputs, output.beat, threshold)
     if threshold <= BEAT_THRESHOLD:  # whoever asks for surer beats wants no doubted ones
         beats = with_trains(inputs[:, 0].astype(np.float64), output.beat, beats)
@@ -68,6 +71,8 @@ class Detection:
     fs: float
     rates: Rates = HUMAN_RATES
     detect: Callable[[Array, float], Detected] = network_beats
+    # The check of the rate uses the shipped network, which may take the very noise that was learned for a fast heart.
+    is_finetuned: bool = False
 
     def peaks(self, signal: Any, cache: Cache, progress: Progress = iter) -> Array:
         """The user's own beats, or else those that the leads agree on, with a warning if their rate is implausible."""
@@ -100,7 +105,8 @@ class Detection:
             peaks = chunk.first + self._in_chunk(samples, own)
             kept.append(peaks[seams.kept(peaks, chunk)])
         peaks = np.concatenate(kept)
-        warn_of_another_rate(signal, peaks, self.fs, self.rates)
+        if not self.is_finetuned:
+            warn_of_another_rate(signal, peaks, self.fs, self.rates)
         return peaks
 
     def _in_chunk(self, signal: Array, cache: Cache) -> Array:

@@ -1,16 +1,21 @@
 """1-D convolution layers on (time, channel) float32 data, close to the processor's arithmetic limit."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skecg.dsp._machinery.compiling import kernel
-from skecg.dsp._machinery.vectors import Code, vectorised
+from skecg.dsp._machinery.vectors import Code, has_full_avx512, vectorised
 from skecg.dsp._types import Array
 
-# Six rows of sixteen sums fill twelve AVX2 registers, which leaves room for the weights.
 TILE_ROWS = 6
-TILE_CHANNELS = 16
+TILE_CHANNELS = 16  # a group
+_MOST_GROUPS = 4
+# Six rows of one group fill twelve of AVX2's sixteen registers, and those of four groups 24 of AVX-512's 32. That
+# leaves room for the weights. Each sum is added in the same order either way, so the result is the same.
+_TILE_GROUPS = _MOST_GROUPS if has_full_avx512() else 1
+_TILE_WIDTH = _MOST_GROUPS * TILE_CHANNELS  # numbers in a row of products
 # Zeros kept before and after each activation, so that no kernel needs an edge case.
 GUARD = 512
 # Winograd's F(4, 3) gets four rows of a three-tap layer from six products in place of twelve.
@@ -33,17 +38,26 @@ def _finish(code: Code, rows: list[Any], residual: Any, out: Any, to: Any, width
                     code.store(code.plus(row, code.load(residual, to, width, r)) if adds else row, out, to, width, r)
 
 
-@vectorised(TILE_CHANNELS)
-def _tile(code: Code, x: Any, weights: Any, residual: Any, out: Any, at: Any, hop: Any, *rest: Any) -> None:
-    """For six rows r: ``weights[bias] + x[at + r * hop:][:depth] @ weights[bias + 1:][:depth]``."""
-    bias, depth, *target = rest
+def _products(code: Code, x: Any, weights: Any, at: Any, hop: Any, biases: list[Any], depth: Any) -> list[list[Any]]:
+    """For each group's bias, and six rows r: ``weights[bias] + x[at + r * hop:][:depth] @ weights[bias + 1:]``."""
 
     def add(k: Any, sums: list[Any]) -> list[Any]:
-        taps = code.load(weights, TILE_CHANNELS, TILE_CHANNELS, code.index(bias, 1, k))
-        return [code.plus(total, code.spread(x, code.index(at, hop, r), 1, k), taps) for r, total in enumerate(sums)]
+        taps = [code.load(weights, TILE_CHANNELS, TILE_CHANNELS, code.index(bias, 1, k)) for bias in biases]
+        values = [code.spread(x, code.index(at, hop, r), 1, k) for r in range(TILE_ROWS)]
+        return [code.plus(total, *pair) for total, pair in zip(sums, product(values, taps))]
 
-    sums = code.repeat(depth, [code.load(weights, 0, TILE_CHANNELS, bias)] * TILE_ROWS, add)
-    _finish(code, sums, residual, out, *target)
+    sums = code.repeat(depth, [code.load(weights, 0, TILE_CHANNELS, bias) for bias in biases] * TILE_ROWS, add)
+    return [sums[group :: len(biases)] for group in range(len(biases))]
+
+
+@vectorised(TILE_CHANNELS)
+def _tile(code: Code, x: Any, weights: Any, residual: Any, out: Any, at: Any, hop: Any, *rest: Any) -> None:
+    """The products of ``count`` groups, whose weights lie ``apart``, as six rows of ``out``."""
+    bias, apart, depth, count, to, *layout = rest
+    for groups in code.cases(count, range(1, _TILE_GROUPS + 1)):
+        biases = [code.index(bias, apart, group) for group in range(groups)]
+        for group, rows in enumerate(_products(code, x, weights, at, hop, biases, depth)):
+            _finish(code, rows, residual, out, code.index(to, TILE_CHANNELS, group), *layout)
 
 
 @vectorised(TILE_CHANNELS)
@@ -83,7 +97,7 @@ class Step(NamedTuple):
     @property
     def room(self) -> int:
         """Numbers that a tile's values and products at the points take."""
-        return _POINTS * TILE_ROWS * (self.hop + TILE_CHANNELS)
+        return _POINTS * TILE_ROWS * (self.hop + _TILE_WIDTH)
 
 
 @kernel
@@ -99,27 +113,33 @@ def convolve(
         source, plus, target, rectify, rows, hop, groups, sets, depth, first_weight = plan[i]
         source, rows, result = source * slot + GUARD, rows * cells, out[target * slot + GUARD :]
         added = nothing if plus < 0 else residual[plus * slot + GUARD :]
-        width, step, kept = groups * TILE_CHANNELS, TILE_ROWS * hop, TILE_ROWS * TILE_CHANNELS
+        width, step, kept = groups * TILE_CHANNELS, TILE_ROWS * hop, TILE_ROWS * _TILE_WIDTH
+        apart = sets * (depth + 1)
         for k in range(GUARD):
             out[target * slot + k] = result[rows * width + k] = 0
         if sets == 1:  # each output row is one contiguous run of x times the weights
             for tile in range(0, rows, TILE_ROWS):
                 row = min(tile, rows - TILE_ROWS)
                 at = source - (depth - hop) // 2 + row * hop
-                for group in range(groups):
-                    bias, to = first_weight + group * (depth + 1), row * width + group * TILE_CHANNELS
-                    _tile((x, weights, added, result), (at, hop, bias, depth, to, width, rectify))
+                for first in range(0, groups, _TILE_GROUPS):
+                    count, bias = min(_TILE_GROUPS, groups - first), first_weight + first * apart
+                    to = row * width + first * TILE_CHANNELS
+                    _tile((x, weights, added, result), (at, hop, bias, apart, depth, count, to, width, rectify))
             continue
         for start in range(0, rows, TILE_ROWS * POINT_ROWS):
             for tile in range(TILE_ROWS):
                 row = min(start + tile * POINT_ROWS, rows - POINT_ROWS)
                 for channel in range(0, hop, TILE_CHANNELS):
                     _to_points((x, room), (source + (row - 1) * hop + channel, hop, tile * hop + channel, step))
-            for group in range(groups):
+            for first in range(0, groups, _TILE_GROUPS):
+                count = min(_TILE_GROUPS, groups - first)
                 for point in range(sets):
-                    bias, to = first_weight + (group * sets + point) * (depth + 1), sets * step + point * kept
-                    _tile((room, weights, nothing, room), (point * step, hop, bias, depth, to, TILE_CHANNELS, 0))
+                    at, to = point * step, sets * step + point * kept
+                    bias = first_weight + first * apart + point * (depth + 1)
+                    _tile((room, weights, nothing, room), (at, hop, bias, apart, depth, count, to, _TILE_WIDTH, 0))
                 for tile in range(TILE_ROWS):
                     row = min(start + tile * POINT_ROWS, rows - POINT_ROWS)
-                    at, to = sets * step + tile * TILE_CHANNELS, row * width + group * TILE_CHANNELS
-                    _from_points((room, added, result), (at, kept, to, width, rectify))
+                    for group in range(count):
+                        at = sets * step + tile * _TILE_WIDTH + group * TILE_CHANNELS
+                        to = row * width + (first + group) * TILE_CHANNELS
+                        _from_points((room, added, result), (at, kept, to, width, rectify))

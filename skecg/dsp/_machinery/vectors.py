@@ -1,12 +1,20 @@
 """Inner loops written as LLVM vectors, for where numba's own do not keep their sums in registers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+
+def has_full_avx512() -> bool:
+    """Whether the processor multiplies sixteen floats at once. AMD's Zen 4 has the registers, but works in halves."""
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f")) and binding.get_host_cpu_name() != "znver4"
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return False
 
 
 class Code:
@@ -54,6 +62,12 @@ class Code:
     def choose(self, flag: Any, yes: Any, no: Any) -> Any:
         """``yes`` unless the integer ``flag`` is zero."""
         return self.builder.select(self.builder.icmp_signed("!=", flag, self._integer(0)), yes, no)
+
+    def cases(self, value: Any, options: range) -> Iterator[int]:
+        """Each of ``options``; what is emitted meanwhile runs only if the integer ``value`` is that one."""
+        for option in options:
+            with self.builder.if_then(self.builder.icmp_signed("==", value, self._integer(option))):
+                yield option
 
     def repeat(self, count: Any, state: list[Any], step: Callable[[Any, list[Any]], list[Any]]) -> list[Any]:
         """``state = step(i, state)`` for i below ``count``; the state stays in registers."""
