@@ -1,4 +1,4 @@
-"""The functions with strong defaults. Each is a thin call of an estimator."""
+"""The functions with strong defaults. Each is a thin call of an estimator or of the engine."""
 
 from __future__ import annotations
 
@@ -73,30 +73,37 @@ def _label_rhythm(x: Any, fs: float, **options: Any) -> Any:
     return signals.per_record(RhythmClassifier(fs=fs, **options).predict(signals).tolist())
 
 
-def _with_labels(peaks: Any, labels: Any, *, single: bool) -> Any:
+def _with_labels(peaks: Any, labels: Any) -> Any:
+    return one_annotation(peaks, name="peaks").peaks, labels
+
+
+def _with_episodes(peaks: Any, episodes: Any) -> Any:
+    return with_episodes(one_annotation(peaks, name="peaks"), episodes)
+
+
+def _joined(join: Callable[[Any, Any], Any], x: Any, peaks: Any, name: str, values: Any) -> Any:
+    """Each record's beats, with the ``values`` that belong to them."""
+    if values is None:
+        return peaks
     if peaks is None:
-        raise ValueError("labels needs peaks, the beats that they belong to.")
-    if single:
-        return one_annotation(peaks, name="peaks").peaks, labels
-    if len(labels) != len(peaks):
-        raise ValueError(f"labels has {len(labels)} entries and peaks {len(peaks)}; give one of each for each record.")
-    return [_with_labels(*pair, single=True) for pair in zip(peaks, labels)]
+        raise ValueError(f"{name} needs peaks, the beats that they belong to.")
+    if not records_in(x) and as_signals(x).single:
+        return join(peaks, values)
+    if len(values) != len(peaks):
+        raise ValueError(f"{name} has {len(values)} entries and peaks {len(peaks)}; give one of each for each record.")
+    return list(map(join, peaks, values))
 
 
-def _with_episodes(peaks: Any, episodes: Any, *, single: bool) -> Any:
-    if peaks is None:
-        raise ValueError("episodes needs peaks, the beats that they were reviewed with.")
-    if single:
-        return with_episodes(one_annotation(peaks, name="peaks"), episodes)
-    if len(episodes) != len(peaks):
-        raise ValueError(f"episodes has {len(episodes)} entries and peaks {len(peaks)}; give one for each record.")
-    return [_with_episodes(*pair, single=True) for pair in zip(peaks, episodes)]
-
-
-def _analyze(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
+def _analyze(x: Any, fs: float, peaks: Any = None, *, estimators: dict[str, Any], **options: Any) -> Any:
     from skecg._engine.analysis.run import analyze_records
+    from skecg._engine.own_steps import SHIPPED_STEPS
 
-    return analyze_records(x, fs, peaks, **options)
+    steps = SHIPPED_STEPS
+    if any(estimator is not None for estimator in estimators.values()):
+        from skecg._own_steps import own_steps  # which imports scikit-learn
+
+        steps = own_steps(**estimators)
+    return analyze_records(x, fs, peaks, steps=steps, **options)
 
 
 @overload
@@ -351,6 +358,9 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     episodes: Any = None,
+    denoiser: Any = None,
+    detector: Any = None,
+    classifier: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -363,6 +373,9 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     episodes: Any = None,
+    denoiser: Any = None,
+    detector: Any = None,
+    classifier: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -375,6 +388,9 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     episodes: Any = None,
+    denoiser: Any = None,
+    detector: Any = None,
+    classifier: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -386,6 +402,9 @@ def analyze(
     peaks: Any = None,
     labels: Any = None,
     episodes: Any = None,
+    denoiser: Any = None,
+    detector: Any = None,
+    classifier: Any = None,
     lead: int | str | None = None,
     heart_rate_range: Rates = HUMAN_RATES,
     n_jobs: int | None = None,
@@ -401,6 +420,9 @@ def analyze(
         Their classes, in place of the model's.
     episodes : DataFrame, optional
         Reviewed episodes of those beats, with ``rhythm``, ``start`` and ``stop``; see docs/guide/correcting.md.
+    denoiser, detector, classifier : estimator or Pipeline, optional
+        Fitted ones of your own, in place of the shipped models. The denoiser gives ``Analysis.cleaned`` alone. To find
+        the beats in its output, put it in the detector's Pipeline; to measure everything there, analyse its output.
     lead : int or str, optional
         The lead to read. By default waves are measured in the first of good quality, and all count for classes and
         rhythms.
@@ -419,8 +441,7 @@ def analyze(
     >>> round(result.heart_rate)
     60
     """
-    if labels is not None:
-        peaks = _with_labels(peaks, labels, single=not records_in(x) and as_signals(x).single)
-    if episodes is not None:
-        peaks = _with_episodes(peaks, episodes, single=not records_in(x) and as_signals(x).single)
-    return _apply(partial(_analyze, lead=lead, heart_rate_range=heart_rate_range), x, fs, n_jobs, peaks)
+    peaks = _joined(_with_episodes, x, _joined(_with_labels, x, peaks, "labels", labels), "episodes", episodes)
+    estimators = {"denoiser": denoiser, "detector": detector, "classifier": classifier}
+    job = partial(_analyze, estimators=estimators, lead=lead, heart_rate_range=heart_rate_range)
+    return _apply(job, x, fs, n_jobs, peaks)

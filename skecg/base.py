@@ -13,6 +13,7 @@ from skecg._core.checks import check_fs
 from skecg._core.rates import HUMAN_RATES, human_fs
 from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
 from skecg._core.space import Space
+from skecg.dsp._causal import Causal
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 from skecg.metrics._signal import snr
@@ -165,6 +166,14 @@ class BaseDenoiser(_SignalTransformer):
 
     def _fit(self, leads: list[Array], clean: list[Array] | None) -> None:
         """Learn from gap-free leads. The list is empty where all input was flat or very short."""
+
+    def _needs_real_pairs(self) -> bool:
+        """Whether pairs that are made from the noisy signals alone would lack what it learns from."""
+        return False
+
+    def _causal(self) -> Causal | None:
+        """What gives ``_denoise`` of a lead that comes piece by piece, for a method that can."""
+        return None
 
     def _denoise(self, x: Array) -> Array:
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """Fields and options that came after a release, each with the value that stands for its absence."""
 
+from copy import deepcopy
 from typing import Any
 
 _PEOPLE = {"heart_rate_range": (20.0, 300.0)}
@@ -7,7 +8,7 @@ _SHIPPED = {"finetune": False, "random_state": None}
 # By the class that has them. They are left out of a pickle while they have these values, so that an object hashes
 # as it did, and a stored study still knows it.
 _LATER_FIELDS: dict[str, dict[str, Any]] = {
-    "Record": {"start": None, "events": ()},
+    "Record": {"start": None, "events": (), "auxiliary": {}},
     "AutoDenoiser": {"band": "monitoring", "n_steps": 500} | _PEOPLE | _SHIPPED,
     "NeuralDetector": {"n_steps": 500} | _SHIPPED,
     "PretrainedBeatClassifier": _SHIPPED,
@@ -38,7 +39,7 @@ class LoadsEarlierPickles:
         return {name: value for name, value in state.items() if name not in absent or repr(value) != repr(absent[name])}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = _fields_of(self, _LATER_FIELDS) | _fields_of(self, _LATER_STORED_FIELDS) | state
+        state = deepcopy(_fields_of(self, _LATER_FIELDS)) | _fields_of(self, _LATER_STORED_FIELDS) | state
         getattr(super(), "__setstate__", vars(self).update)(state)
 
 

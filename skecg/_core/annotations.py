@@ -119,6 +119,19 @@ def check_labels(labels: Any, count: int) -> Array:
     return np.array([_CLASS_OF[label] for label in labels], dtype="U1")
 
 
+def labelled_only(y: Any) -> Any:
+    """One record's annotations, or a list of them, without the beats whose label is None, NaN or empty."""
+
+    def known(labels: Any) -> Array:
+        return np.array([isinstance(label, str) and bool(label.strip()) for label in labels], dtype=bool)
+
+    if is_pandas(y, "DataFrame") and "label" in y:
+        return y[known(y["label"])]
+    if isinstance(y, tuple) and len(y) == 2 and np.ndim(y[0]) == 1 and len(y[0]) == len(y[1]):
+        return np.asarray(y[0])[known(y[1])], np.asarray(y[1], dtype=object)[known(y[1])]
+    return list(map(labelled_only, y)) if isinstance(y, list) else y
+
+
 def one_annotation(item: Any, length: float = np.inf, name: str = "y") -> Annotations:
     """From an AnnotatedRecord, a (peaks, labels) pair, a table with ``sample`` and ``label``, or peaks alone."""
     if isinstance(item, Annotations):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Event = tuple[float, float, str]
+_DURATION_TOLERANCE = 0.05  # share by which an auxiliary channel's may differ from the ECG's, beyond a second
 _MOST_LISTED = 24  # names in a message
 BEAT_CLASSES = ("N", "S", "V", "F", "Q")
 _SYMBOLS = dict(zip(BEAT_CLASSES, ("NLRejB", "AaJSn", "VEr", "F", "/fQ?")))
@@ -54,6 +55,9 @@ class Record(LoadsEarlierPickles):
         in EDF+.
     events : sequence of (float, float, str), optional
         Onset and duration in seconds, and the text, of each mark that the recorder or its user made.
+    auxiliary : dict of Record, optional
+        Channels that are not ECG, such as an accelerometer, by name. Each has its own rate and starts with the ECG.
+        Every step passes them on unchanged, and :class:`~skecg.denoising.AdaptiveFilter` can take them as a reference.
 
     Examples
     --------
@@ -69,6 +73,7 @@ class Record(LoadsEarlierPickles):
     sources: tuple[Path, ...] = field(default=(), repr=False)
     start: datetime | None = field(default=None, repr=False, kw_only=True)
     events: tuple[Event, ...] = field(default=(), repr=False, kw_only=True)
+    auxiliary: Mapping[str, Record] = field(default_factory=dict, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         signal = np.atleast_2d(np.asarray(self.signal))
@@ -82,7 +87,8 @@ class Record(LoadsEarlierPickles):
         if not isinstance(self.start, datetime | None):
             raise ValueError(f"start={self.start!r} must be a datetime.datetime or None.")
         events = tuple((float(onset), float(duration), str(text)) for onset, duration, text in self.events)
-        for name, value in (("signal", signal), ("leads", leads), ("fs", check_fs(self.fs)), ("events", events)):
+        checked = {"signal": signal, "leads": leads, "fs": check_fs(self.fs), "events": events}
+        for name, value in (checked | {"auxiliary": _checked_auxiliary(self.auxiliary)}).items():
             object.__setattr__(self, name, value)
 
     @property
@@ -96,7 +102,7 @@ class Record(LoadsEarlierPickles):
         return replace(self, signal=self.signal[rows], leads=tuple(self.leads[row] for row in rows))
 
     def crop(self, start: float = 0.0, stop: float | None = None) -> Self:
-        """The part from ``start`` up to ``stop``, in seconds, with clock time, events and annotations in step.
+        """The part from ``start`` up to ``stop``, in seconds, with all that goes with it in step.
 
         Examples
         --------
@@ -109,6 +115,7 @@ class Record(LoadsEarlierPickles):
             signal=self.signal[:, first:last].copy(),
             start=self.start and self.start + timedelta(seconds=first / self.fs),
             events=events_between(self.events, first / self.fs, last / self.fs),
+            auxiliary=auxiliary_between(self.auxiliary, first / self.fs, last / self.fs),
             **self._moved_marks(first, 1.0, last - first),
         )
 
@@ -129,6 +136,34 @@ class Record(LoadsEarlierPickles):
     def _moved_marks(self, first: int, ratio: float, length: int) -> dict[str, Any]:
         """The fields that hold sample indices, for a signal of ``length`` that starts at ``first``."""
         return {}
+
+
+def _checked_auxiliary(auxiliary: Any) -> dict[str, Record]:
+    channels = {} if auxiliary is None else auxiliary
+    if not isinstance(channels, Mapping) or not all(
+        isinstance(name, str) and isinstance(channel, Record) for name, channel in channels.items()
+    ):
+        raise ValueError('auxiliary must give a Record for each name, as in {"acc": Record(samples, fs=50)}.')
+    return dict(channels)
+
+
+def check_same_duration(name: str, channel: Record, seconds: float) -> None:
+    """A channel that lasts much longer or shorter than the ECG has the wrong rate, or is from another recording."""
+    if abs(channel.duration - seconds) > 1 + _DURATION_TOLERANCE * seconds:
+        raise ValueError(
+            f"{name} lasts {channel.duration:.1f} s at {channel.fs:g} Hz, and the ECG {seconds:.1f} s; check its rate, "
+            "or crop both to the time that they share."
+        )
+
+
+def auxiliary_between(auxiliary: Mapping[str, Record], begin: float, end: float) -> dict[str, Record]:
+    """What of the channels lies in that part, to the nearest of their samples; one NaN where a channel has ended."""
+    return {
+        name: channel.crop(begin, max(end, begin + 2 / channel.fs))
+        if round(begin * channel.fs) < channel.signal.shape[1]
+        else Record(np.full((len(channel.signal), 1), np.nan), channel.fs, channel.leads, channel.units)
+        for name, channel in auxiliary.items()
+    }
 
 
 def events_between(events: Iterable[Event], begin: float, end: float) -> tuple[Event, ...]:

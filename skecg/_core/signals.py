@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,6 +32,12 @@ class Signals:
     names: list[tuple[str, ...] | None] | None = None
     # Of an array, all its leads as (n_rows, n_times); ``mirror`` takes such an array too.
     rows: Array | None = None
+    # Of each record, if any is a Record.
+    channels: list[Mapping[str, Record]] | None = None
+
+    def auxiliary(self) -> list[Mapping[str, Record]]:
+        """Each record's auxiliary channels."""
+        return self.channels or [{}] * len(self.records)
 
     def lead_names(self) -> list[tuple[str, ...]]:
         """Each record's; those of an array are numbered, as a Record's are by default."""
@@ -96,13 +102,15 @@ def as_signals(X: Any, fs: float | None = None, name: str = "X") -> Signals:
     if isinstance(X, Record):
         if fs is not None and abs(X.fs / fs - 1) > 1e-3:
             raise ValueError(f"The record is sampled at {X.fs:g} Hz, but fs={fs:g}; set fs={X.fs:g} or resample it.")
-        return Signals([_as_float(X.signal, name)], True, lambda out: replace(X, signal=out[0]), names=[X.leads])
+        samples = [_as_float(X.signal, name)]
+        return Signals(samples, True, lambda out: replace(X, signal=out[0]), [X.leads], channels=[X.auxiliary])
     if _is_collection(X):
         parts = [_one_record(item, fs, f"{name}[{i}]") for i, item in enumerate(X)]
         check_orientation((len(parts), max(part.records[0].shape[1] for part in parts)))
         records = [part.records[0] for part in parts]
         names = [part.names[0] if part.names else None for part in parts]
-        return Signals(records, False, lambda out: [part.mirror([x]) for part, x in zip(parts, out)], names=names)
+        channels = [part.auxiliary()[0] for part in parts]
+        return Signals(records, False, lambda out: [p.mirror([x]) for p, x in zip(parts, out)], names, None, channels)
 
     array = _as_float(X, name)
 

@@ -78,3 +78,11 @@ class BeatSeams:
         since, after = self._seam, np.searchsorted(peaks, chunk.stop)
         self._seam = int(peaks[after - 1] + peaks[after] + 1) // 2 if 0 < after < len(peaks) else chunk.stop
         return (peaks >= since) & (peaks < self._seam)
+
+
+def joined_peaks(found: Iterable[tuple[Chunk, Array]]) -> Array:
+    """The record's beats, from each chunk's own."""
+    seams, kept = BeatSeams(), []
+    for chunk, peaks in found:
+        kept.append(chunk.first + peaks[seams.kept(chunk.first + peaks, chunk)])
+    return np.concatenate(kept)

@@ -15,12 +15,23 @@ _Result = TypeVar("_Result")
 
 
 class Cache:
-    """The results computed for one record so far. ``given`` holds the user's own beats, which replace detection."""
+    """The results computed for one record so far. ``given`` holds the user's own beats, which replace detection.
+
+    What the user's own estimators predict replaces the shipped models' beats and classes too, but is not taken to
+    have been reviewed.
+    """
 
     def __init__(self, given: Annotations | None = None) -> None:
         self.given = given
+        self.predicted_peaks: Array | None = None
+        self.predicted_labels: Array | None = None
         self._results: dict[Hashable, Any] = {}
         self._small_keys: set[Hashable] = set()
+
+    @property
+    def known_peaks(self) -> Array | None:
+        """The beats, if they need not be detected."""
+        return self.given.peaks if self.given else self.predicted_peaks
 
     def get(self, key: Hashable, compute: Callable[[], _Result], *, small: bool = False) -> _Result:
         """The result stored under ``key``, computed on first use. A ``small`` one is kept by ``small_results``."""
@@ -127,6 +138,10 @@ class RecordContext:
     def in_lead(self, lead: int | None) -> "RecordContext":
         """The same record and beats, measured in another lead; None stands for the default."""
         return RecordContext(self.signal, self.detector, self.cache, lead, self.names)
+
+    def with_beats(self, given: Annotations) -> "RecordContext":
+        """The same record and lead, with other beats."""
+        return RecordContext(self.signal, self.detector, Cache(given), self._requested_lead, self.names)
 
     def leads_used(self) -> list["RecordContext"]:
         """The leads that classes and rhythms are read from: the one that was asked for, or else all."""

@@ -31,7 +31,7 @@ class Finetunes(BaseECGEstimator):
 
     def _begin_fit(self, X: Any) -> Signals:
         for name in self._learned_names:
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         return super()._begin_fit(X)
 
     def _learned(self, name: str) -> Any:

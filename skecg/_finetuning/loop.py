@@ -64,5 +64,5 @@ def finetuned_weights(lesson: Lesson, steps: int, rng: np.random.Generator) -> W
             batches = [_batch(pool, lesson, rng) for _ in range(_HALVES)]
             halves = thread_map(partial(_gradients, weights, lesson), batches)
             pace = min((step + 1) / (_WARM_UP_SHARE * steps), 1, (1 - step / steps) / 0.7)
-            optimiser.step({key: sum(half[key] for half in halves) for key in weights}, lesson.rate * pace)
+            optimiser.step({key: np.add(*(half[key] for half in halves)) for key in weights}, lesson.rate * pace)
     return {key: weight.astype(np.float16) for key, weight in weights.items()}

@@ -16,7 +16,8 @@ STRETCH_SPREAD = 0.13  # the standard deviation of the logarithm of the factor b
 def other_noise(n: int, fs: float, rng: np.random.Generator) -> Array:
     """A mix of up to three kinds, with unit variance."""
     kinds = rng.choice(list(_NOISES), rng.integers(1, 4), p=list(_NOISES.values()))
-    return unit_variance(sum(rng.uniform(0.3, 1) * make_noise(str(k), n, fs=fs, random_state=rng) for k in kinds))
+    parts = [make_noise(str(kind), n, fs=fs, random_state=rng) for kind in kinds]
+    return unit_variance(rng.uniform(0.3, 1, len(parts)) @ parts)
 
 
 def other_patient(seconds: float, fs: float, rng: np.random.Generator) -> AnnotatedRecord:

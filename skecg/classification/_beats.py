@@ -1,19 +1,23 @@
 """Classifiers that label each beat of a record."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skecg._core.annotations import as_annotations
+from skecg._core.annotations import as_annotations, labelled_only
 from skecg._core.checks import check_choice
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import BEAT_CLASSES
+from skecg._core.signals import Signals
 from skecg._core.space import Choice, Space
 from skecg._engine.beats.classes import class_probabilities, likeliest, paced_beats, with_unreadable
 from skecg._engine.context import RecordContext
 from skecg._engine.features.classifier_inputs import beat_features
+from skecg._finetuning.classifier import beats_of, corrected_probabilities, finetune_classifier, labelled_beats
+from skecg._finetuning.estimators import Finetunes
 from skecg.detection._tables import BeatEstimator
 from skecg.dsp._types import Array
 from skecg.metrics import beat_confusion, class_scores
@@ -58,8 +62,8 @@ class _BaseBeatClassifier(BeatEstimator):
         raise NotImplementedError
 
 
-class PretrainedBeatClassifier(_BaseBeatClassifier):
-    """Labels beats with the shipped model, with no ``fit``; it is what :func:`skecg.label_beats` runs.
+class PretrainedBeatClassifier(Finetunes, _BaseBeatClassifier):
+    """Labels beats with the shipped model, which needs no ``fit``; it is what :func:`skecg.label_beats` runs.
 
     It takes any leads, polarity and units, from 100 Hz up. Q is a paced beat, an artefact or a beat that cannot be
     read. Inside atrial fibrillation or flutter no beat is S. An animal's beats are N if they have the usual shape, and
@@ -75,6 +79,21 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
         Whether ``score`` classifies the annotated beats, or finds its own and counts missed and extra ones as errors.
     heart_rate_range : (float, float)
         For an animal, as in :func:`skecg.analyze`.
+    finetune : bool
+        Let ``fit(X, y)`` learn from the labelled beats ``y`` where the shipped model errs; see
+        docs/guide/finetuning.md. Otherwise ``y`` is ignored.
+    random_state : int, optional
+        With a seed, fine-tuning repeats exactly.
+
+    Attributes
+    ----------
+    trees_ : dict or None
+        After fine-tuning, the extra trees that correct the model; None if it was no worse without them.
+    validation_scores_ : dict
+        After fine-tuning, the mean F1 of the classes, from 0 to 1, for the ``"shipped"`` and the ``"finetuned"`` model.
+        Each fifth of the labelled beats is set aside for it in turn.
+    gain_ : float
+        Their difference.
 
     Examples
     --------
@@ -84,8 +103,6 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
     'NNVNNVNNVNNV'
     """
 
-    _learns = False
-
     def __init__(
         self,
         *,
@@ -93,19 +110,49 @@ class PretrainedBeatClassifier(_BaseBeatClassifier):
         lead: int | str | None = None,
         score_beats: str = "annotated",
         heart_rate_range: Rates = HUMAN_RATES,
+        finetune: bool = False,
+        random_state: int | None = None,
     ) -> None:
         self.fs = fs
         self.lead = lead
         self.score_beats = score_beats
         self.heart_rate_range = heart_rate_range
+        self.finetune = finetune
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Check ``X``. With ``finetune``, learn from each record's labelled beats ``y``, which is otherwise ignored.
+
+        ``y`` is as in :meth:`BeatClassifier.fit`, but may hold only some of the beats, or leave labels empty.
+        ``groups`` gives each record's patient, so that whole patients are set aside for the check.
+        """
+        signals = self._begin_fit(X)
+        if self.finetune:
+            records = self._each(labelled_beats, signals, _with_classes(labelled_only(y), signals))
+            self.trees_ = self._finetuned(partial(finetune_classifier, records), signals, groups)
+        return self
 
     def paced(self, X: Any, peaks: Any = None) -> Any:
         """True for each beat that is Q because it is paced, and not unreadable; a list of such arrays for a batch."""
         signals = self._begin_use(X)
-        return signals.per_record(self._each(paced_beats, signals, peaks))
+        return signals.per_record(self._each(self._paced, signals, peaks))
+
+    def _paced(self, context: RecordContext) -> Array:
+        context.cache.predicted_labels = likeliest(self._probabilities(context))
+        return paced_beats(context)
 
     def _probabilities(self, context: RecordContext) -> Array:
-        return context.over_leads(class_probabilities)
+        if (trees := self._learned("trees_")) is None or not len(context.peaks):
+            return context.over_leads(class_probabilities)
+        return with_unreadable(context, corrected_probabilities(trees, beats_of(context)))
+
+
+def _with_classes(y: Any, signals: Signals) -> Any:
+    """``y`` checked, in the form that ``peaks`` takes."""
+    annotations = as_annotations(y, signals)
+    if any(own.labels is None for own in annotations):
+        raise ValueError("y has beats but no classes; give each record a (peaks, labels) pair or an AnnotatedRecord.")
+    return signals.per_record(annotations)
 
 
 def _features(context: RecordContext) -> pd.DataFrame:
@@ -178,17 +225,13 @@ class BeatClassifier(_BaseBeatClassifier):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from ``y``: for each record an AnnotatedRecord, a (peaks, labels) pair or a table as ``predict``'s."""
         signals = self._begin_fit(X)
-        annotations = as_annotations(y, signals)
-        if any(a.labels is None for a in annotations):
-            raise ValueError(
-                "y has beats but no classes; give each record a (peaks, labels) pair or an AnnotatedRecord."
-            )
-        labels = np.concatenate([a.labels for a in annotations if a.labels is not None])
+        beats = _with_classes(y, signals)
+        labels = np.concatenate([own.labels for own in ([beats] if signals.single else beats)])
         if len(set(labels)) < 2:
             raise ValueError(
                 f"y holds {len(labels)} beats of at most one class; a classifier needs two classes or more."
             )
-        features = pd.concat(self._each(_features, signals, annotations[0] if signals.single else annotations))
+        features = pd.concat(self._each(_features, signals, beats))
         self.estimator_ = (_default_estimator() if self.estimator is None else clone(self.estimator)).fit(
             features, labels
         )

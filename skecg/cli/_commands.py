@@ -13,19 +13,19 @@ from tqdm import tqdm
 
 from skecg import io
 from skecg._compat.fields import later_options_in_use
-from skecg._core.atomic import check_target
 from skecg._core.on_demand import blocks
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record
 from skecg._engine.chunks import Chunk
-from skecg._engine.context import Cache
 from skecg._engine.denoising.on_demand import denoised_for_writing
 from skecg._engine.denoising.record import Denoising
 from skecg._engine.detection.r_peaks import check_detectable
+from skecg._engine.own_steps import OwnSteps
 from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg.cli._batch import Job, Task, check_table, output_paths, run_tasks, workers, write_table
 from skecg.cli._inputs import LEDGER, find_beats_files, find_recordings, given_beats, wfdb_name
 from skecg.cli._output import complain, explain, say
+from skecg.cli._saved import SAVED_ROLES, saved_denoiser, saved_steps
 
 _READING = ("fs", "leads", "time_column", "separator", "decimal", "encoding", "variable", "start", "stop")
 _TABLE = "summary.csv"
@@ -49,7 +49,8 @@ def _progress(chunks: list[Chunk]) -> Iterable[Chunk]:
 
 def _clean(pipeline: Any, band: str, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
     if pipeline is not None:  # what it learned, and its filters' state, belong to the whole record
-        io.write(output, pipeline.transform(replace(record, signal=record.signal[:, :])), overwrite=True)
+        cleaned = pipeline.transform(replace(record, signal=record.signal[:, :]))
+        io.write(output, replace(cleaned, auxiliary={}), overwrite=True)
     else:
         denoising = Denoising(record.fs, check_detectable(record.fs, rates), band)
         with denoised_for_writing(record, denoising, output.parent, _progress) as cleaned:
@@ -57,53 +58,43 @@ def _clean(pipeline: Any, band: str, rates: Rates, record: Record, output: Path)
     return {}
 
 
-def _analysis(record: Record, beats: Path | None, lead: str | int | None, rates: Rates) -> Any:
+def _analysis(record: Record, beats: Path | None, lead: str | int | None, rates: Rates, steps: OwnSteps) -> Any:
     from skecg._engine.analysis.run import analyze_record
 
-    return analyze_record(record, given_beats(beats, record), lead, rates, _progress)
+    return analyze_record(record, given_beats(beats, record), lead, rates, _progress, steps)
 
 
-def _beats(with_labels: bool, with_episodes: bool, rates: Rates, record: Record, output: Path) -> dict[str, Any]:
-    if with_labels or with_episodes:
-        analysis = _analysis(record, None, None, rates)
+def _beats(
+    with_labels: bool, with_episodes: bool, rates: Rates, steps: OwnSteps, record: Record, output: Path
+) -> dict[str, Any]:
+    if with_labels or with_episodes or steps.classifier is not None:
+        analysis = _analysis(record, None, None, rates, steps)
         peaks, labels, episodes = analysis.peaks, analysis.labels, analysis.episodes if with_episodes else None
     else:
-        peaks, labels, episodes = (
-            DetectionOutsideVF(record.fs, rates).peaks(record.signal, Cache(), _progress),
-            None,
-            None,
-        )
+        peaks, labels, episodes = steps.peaks(record, DetectionOutsideVF(record.fs, rates), _progress), None, None
     io.write_beats(output, peaks, record.fs, labels, episodes=episodes, start=record.start, overwrite=True)
     return {"n_beats": len(peaks)}
 
 
 def _analyze(
-    lead: str | int | None, rates: Rates, record: Record, output: Path, beats: Path | None = None
+    lead: str | int | None, rates: Rates, steps: OwnSteps, record: Record, output: Path, beats: Path | None = None
 ) -> dict[str, Any]:
     from skecg.report import write_report  # on first use, this import gives the compiling helper a lead
 
-    analysis = _analysis(record, beats, lead, rates)
+    analysis = _analysis(record, beats, lead, rates, steps)
     write_report(output, analysis, overwrite=True)
     return analysis.summary()
 
 
 def _review(
-    lead: str | int | None, rates: Rates, record: Record, output: Path, beats: Path | None = None
+    lead: str | int | None, rates: Rates, steps: OwnSteps, record: Record, output: Path, beats: Path | None = None
 ) -> dict[str, Any]:
     from skecg.report._review._page import shown_leads, write_review
 
     shown_leads(record, rates)  # a record that is too long is refused before it is analysed
-    analysis = _analysis(record, beats, lead, rates)
+    analysis = _analysis(record, beats, lead, rates, steps)
     write_review(output, analysis, overwrite=True)
     return {"n_beats": len(analysis.peaks)}
-
-
-def _denoising_pipeline(path: Path) -> Any:
-    from skecg.tuning._scoring import only_denoises
-
-    if not only_denoises(pipeline := io.load_pipeline(path)):
-        raise ValueError(f"{path} holds a detector; this command needs a pipeline of denoisers.")
-    return pipeline
 
 
 def _plan(options: Namespace) -> tuple[Job, Callable[[str], str] | None]:
@@ -113,16 +104,21 @@ def _plan(options: Namespace) -> tuple[Job, Callable[[str], str] | None]:
     if options.command == "clean":
         if options.pipeline and options.heart_rate_range:
             raise ValueError("--heart-rate-range has no effect on a saved pipeline; set it in the pipeline's steps.")
-        job = partial(_clean, options.pipeline and _denoising_pipeline(options.pipeline), options.band, rates)
+        job = partial(_clean, options.pipeline and saved_denoiser(options.pipeline), options.band, rates)
         return job, lambda stem: f"{wfdb_name(stem)}_clean.hea" if wfdb else f"{stem}.clean.{options.format}"
+    steps = saved_steps(options)
     if options.command == "beats":
         if options.episodes and options.format == "csv":
             raise ValueError("A CSV file has no place for episodes; add --format edf or --format wfdb.")
-        job = partial(_beats, options.labels, options.episodes, rates)
+        job = partial(_beats, options.labels, options.episodes, rates, steps)
         return job, lambda stem: f"{wfdb_name(stem)}.qrs" if wfdb else f"{stem}.beats.{options.format}"
     if options.command == "review":
-        return partial(_review, options.lead, rates), "{}.review.html".format
-    return (partial(_analyze, options.lead, rates), "{}.html".format) if options.command == "analyze" else (_info, None)
+        return partial(_review, options.lead, rates, steps), "{}.review.html".format
+    return (
+        (partial(_analyze, options.lead, rates, steps), "{}.html".format)
+        if options.command == "analyze"
+        else (_info, None)
+    )
 
 
 def _line(outcome: dict[str, Any]) -> str:
@@ -139,6 +135,7 @@ def _settings(options: Namespace, beats: Path | None) -> str:
     """Whatever changes an output."""
     saved = options.pipeline.read_bytes() if getattr(options, "pipeline", None) else None
     later = later_options_in_use(options)
+    later += [(role, path.read_bytes()) for role in SAVED_ROLES if (path := getattr(options, role, None))]
     later += [("beats", str(beats.resolve()))] if beats else []
     return joblib.hash([options.command, getattr(options, "labels", None), saved, *later])
 
@@ -220,8 +217,9 @@ def _hrv(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int
     outputs = output_paths(recordings, folder, "{}.json".format)
     names = [output.relative_to(folder).with_suffix("").as_posix() for output in outputs]
     common = (options.extended, options.breathing, options.heart_rate_range or HUMAN_RATES)
+    steps = saved_steps(options)
     own_events = [events_of(events, name) for name in names]
-    jobs: list[Job] = [HrvJob(options.window, options.step, own, *common, _progress) for own in own_events]
+    jobs: list[Job] = [HrvJob(options.window, options.step, own, *common, _progress, steps) for own in own_events]
     tasks = [
         replace(
             task,
@@ -239,51 +237,6 @@ def _hrv(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int
     return int(len(done) < len(outcomes))
 
 
-def _references(recordings: dict[Path, Path], clean: Path) -> list[Path]:
-    """The clean file for each recording: the one that is named, or that of the same name in a folder."""
-    if not clean.is_dir() and len(recordings) == 1:
-        return [clean]
-    by_name = {relative.with_suffix(""): file for file, relative in find_recordings([clean]).items()}
-    for file, relative in recordings.items():
-        if relative.with_suffix("") not in by_name:
-            raise ValueError(f"{clean} has no clean version of {file}; it needs the same name, in any format.")
-    return [by_name[relative.with_suffix("")] for relative in recordings.values()]
-
-
-def _tune(options: Namespace, reading: dict[str, Any], n_jobs: int | None) -> int:
-    from skecg.recipes import guided
-    from skecg.tuning import tune
-
-    recordings = find_recordings(options.inputs, options.clean)
-    noisy = [io.read(file, **reading) for file in recordings]
-    clean = options.clean and [io.read(file, **reading) for file in _references(recordings, options.clean)]
-    inputs = [file for record in noisy + (clean or []) for file in record.sources] + [options.pipeline] * bool(
-        options.pipeline
-    )
-    check_target(options.output, options.overwrite, inputs)
-    pipeline = _denoising_pipeline(options.pipeline) if options.pipeline else guided(noisy[0].fs)
-    settings = {
-        "scoring": options.scoring,
-        "n_trials": options.trials,
-        "random_state": options.seed,
-        "storage": options.storage,
-    }
-    search = tune(pipeline, noisy, clean, n_jobs=n_jobs, **settings)
-    io.save_pipeline(options.output, search, overwrite=options.overwrite)
-    sign = -1 if options.scoring in ("prd", "rmse") else 1
-    first, best = sign * search.initial_score_, sign * search.best_score_
-    against = "the clean references" if clean else "pairs made from the recordings' own cleanest stretches"
-    result = {"output": str(options.output), "scoring": options.scoring, "parameters": search.best_params_}
-    text = f"{options.scoring} went from {first:.4g} to {best:.4g}, against {against}; saved {options.output}"
-    if not clean:
-        result["gains"] = {name: gain if np.isfinite(gain) else None for name, gain in search.gains_.items()}
-        text += ". On new pairs, fitting gained {fitting:.3g} and the parameters {parameters:.3g}".format(
-            **search.gains_
-        )
-    say(text, result | {"initial_score": first if np.isfinite(first) else None, "best_score": best}, options.json)
-    return 0
-
-
 def run(options: Namespace) -> int:
     """Carry out the parsed command."""
     if options.command == "demo":
@@ -293,5 +246,10 @@ def run(options: Namespace) -> int:
         say(f"Saved {options.output}", result, options.json)
         return 0
     reading = {name: getattr(options, name) for name in _READING if getattr(options, name) is not None}
+    reading |= {"auxiliary": dict(options.auxiliary)} if options.auxiliary else {}
     with workers(options.scheduler, options.jobs) as n_jobs:
-        return {"tune": _tune, "hrv": _hrv}.get(options.command, _run_on_files)(options, reading, n_jobs)
+        if options.command == "tune":
+            from skecg.cli._tune import run_tune
+
+            return run_tune(options, reading, n_jobs)
+        return (_hrv if options.command == "hrv" else _run_on_files)(options, reading, n_jobs)

@@ -17,6 +17,7 @@ from skecg._engine.chunks import Progress
 from skecg._engine.hrv.normal_intervals import USUAL_SCREEN, screened
 from skecg._engine.hrv.rows import TIME_NAMES, checked_events, hrv_by_row, study_rows
 from skecg._engine.hrv.spectrum import checked_bands
+from skecg._engine.own_steps import OwnSteps
 from skecg.cli._inputs import given_beats
 from skecg.dsp._types import Array
 from skecg.io._channels import Options
@@ -103,6 +104,7 @@ class HrvJob:
     breathing: bool
     rates: Rates
     progress: Progress
+    steps: OwnSteps
 
     def __call__(self, source: Record | Intervals, output: Path, beats: Any = None) -> dict[str, Any]:
         if isinstance(self.events, pd.DataFrame) and self.events.empty:
@@ -110,7 +112,7 @@ class HrvJob:
         if isinstance(source, Intervals):
             table = self._of_intervals(source)
         else:
-            analysis = analyze_record(source, given_beats(beats, source), None, self.rates, self.progress)
+            analysis = analyze_record(source, given_beats(beats, source), None, self.rates, self.progress, self.steps)
             table = analysis.hrv_table(
                 window=self.window, step=self.step, events=self.events, extended=self.extended, breathing=self.breathing
             )

@@ -19,7 +19,7 @@ _SUMMARIES = {
     "analyze": "Write a report with beats, rhythms, intervals and HRV to NAME.html; of a batch, also summary.csv",
     "review": "Write NAME.review.html, a page in which beats and episodes can be corrected",
     "hrv": "Write one table of HRV by record, window or event, from recordings or files of intervals",
-    "tune": "Tune a denoising pipeline on recordings, and save it for clean --pipeline",
+    "tune": "Tune a denoising pipeline or fine-tune a shipped model on recordings, and save it for the other commands",
     "demo": "Add noise to records, tune a pipeline, find and classify the beats, and save a figure",
 }
 _EXAMPLES = {
@@ -41,6 +41,11 @@ class _Parser(argparse.ArgumentParser):
 
 def _lead(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
+
+
+def _auxiliary(text: str) -> tuple[str, Any]:
+    name, _, channels = text.partition("=")
+    return name, [_lead(channel) for channel in channels.split(",")] if channels else name
 
 
 def _time_column(text: str) -> str | int | bool:
@@ -72,6 +77,13 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal point or comma")
     group.add_argument("--encoding", help="of a text file, such as cp1251")
     group.add_argument("--variable", metavar="NAME", help="the ECG's array, sheet, stream or row, of several")
+    group.add_argument(
+        "--auxiliary",
+        action="append",
+        type=_auxiliary,
+        metavar="NAME[=CHANNELS]",
+        help="a channel that a saved canceller takes as its reference, as in resp or acc=x,y,z",
+    )
     group.add_argument("--start", type=float, metavar="SECONDS", help="read from here")
     group.add_argument("--stop", type=float, metavar="SECONDS", help="read up to here")
     group = parser.add_argument_group("running")
@@ -122,6 +134,13 @@ def _parser() -> argparse.ArgumentParser:
         add("--beats", type=Path, metavar="PATH", help="corrected beats to use: a file, or a folder as beats wrote it")
     for add in (analyze, review):
         add("--lead", type=_lead, help="the lead to measure, by name or position; default: the first good one")
+    for role, adds in {
+        "denoiser": (analyze, review),
+        "detector": (beats, analyze, review, hrv),
+        "classifier": (beats, analyze, review, hrv),
+    }.items():
+        for add in adds:
+            add(f"--{role}", type=Path, metavar="FILE", help=f"a saved {role} to use in place of the shipped one")
     hrv("-o", "--output", type=Path, default=Path("hrv.csv"), metavar="FILE", help="default: hrv.csv")
     hrv("--window", type=float, metavar="SECONDS", help="a row for each window; default: one for the whole record")
     hrv("--step", type=float, metavar="SECONDS", help="from one window to the next; default: their length")
@@ -143,12 +162,30 @@ def _parser() -> argparse.ArgumentParser:
         metavar="PATH",
         help="the clean version of the input, or a folder of them with the same names",
     )
-    tune(
+    tune("--noise", type=Path, metavar="PATH", help="recordings of noise alone, to add to inputs that are clean")
+    tune("--beats", type=Path, metavar="PATH", help="the inputs' corrected beats, for a detector or a classifier")
+    what = commands["tune"].add_mutually_exclusive_group().add_argument
+    what(
         "--pipeline",
         type=Path,
         metavar="FILE",
         help="a saved pipeline to start from; default: high-pass, notch, guided filter, wavelet",
     )
+    what(
+        "--methods",
+        nargs="?",
+        const="all",
+        metavar="NAMES",
+        help="choose between methods too: all, or some of guided,bandpass,wavelet,wiener,nonlocal,adaptive,auto",
+    )
+    what(
+        "--finetune",
+        nargs="?",
+        const="denoiser",
+        choices=["denoiser", "detector", "classifier"],
+        help="train a shipped model on the recordings, in place of a search; default: denoiser",
+    )
+    tune("--steps", type=int, metavar="N", help="of fine-tuning, for each network; default: 500")
     tune("--scoring", choices=["snr", "snr_gain", "prd", "rmse", "correlation"], default="snr", help="default: snr")
     tune("--storage", metavar="FILE_OR_URL", help="keep the study here, to resume or share it")
     for add, trials in ((tune, 60), (demo, 24)):

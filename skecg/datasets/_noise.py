@@ -95,6 +95,18 @@ def _recorded(kind: str, n: int, fs: float, rng: Generator, split: str) -> Array
     return resample(source[start : start + needed], NOISE_FS, fs, n)
 
 
+def random_stretch(pieces: Sequence[Array], rng: Generator, n: int) -> Array:
+    """``n`` samples of one of the pieces, with unit variance. One that is too short repeats, with a cross-fade."""
+    lengths = np.array([len(piece) for piece in pieces])
+    x = pieces[rng.choice(len(pieces), p=lengths / lengths.sum())]
+    if len(x) < n:  # a mirror image would turn each pulse around
+        x, fade = x - x.mean(), np.sin(np.linspace(0, np.pi / 2, len(x) // 10 + 1))
+        turn = np.concatenate([x[: len(fade)] * fade + x[-len(fade) :] * fade[::-1], x[len(fade) : -len(fade)]])
+        x = np.resize(turn, n + len(turn))
+    start = rng.integers(len(x) - n + 1)
+    return unit_variance(x[start : start + n])
+
+
 _MODELS: dict[str, Callable[..., Array]] = {
     "white": _white,
     "coloured": _coloured,

@@ -1,22 +1,47 @@
 """Plain (X, y, groups) sets for denoisers and classifiers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skecg._core.checks import check_fs, check_integer, check_number
 from skecg._core.record import AnnotatedRecord, Record
-from skecg._core.signals import as_signals, map_segments, records_in
-from skecg.datasets._noise import make_noise
+from skecg._core.signals import as_signals, map_segments, records_in, segments
+from skecg.datasets._noise import make_noise, random_stretch
 from skecg.dsp._beats import beat_windows
 from skecg.dsp._iir import highpass
 from skecg.dsp._types import Array, Seed
 
+_SHORTEST_NOISE_SECONDS = 2.0
+
+
+def _noise_source(noise: Any, fs: float, split: str, rng: np.random.Generator, options: Any) -> Callable[[int], Array]:
+    """What gives so many samples of a named noise, or of the user's recordings of noise."""
+    if isinstance(noise, str) or (np.iterable(noise) and all(isinstance(kind, str) for kind in noise)):
+        return partial(
+            make_noise,
+            noise if isinstance(noise, str) else list(noise),
+            fs=fs,
+            split=split,
+            random_state=rng,
+            **options,
+        )
+    if options:
+        raise ValueError(f"The options {sorted(options)} need a single synthetic kind of noise, not a recording.")
+    records = [noise] if isinstance(noise, Record) else noise
+    records = [record.resample(fs) for record in records] if records_in(records) else records
+    leads = (lead for record in as_signals(records, name="noise").records for lead in record)
+    pieces = [x for lead in leads for _, (x,) in segments([lead], fs) if len(x) >= _SHORTEST_NOISE_SECONDS * fs]
+    if not pieces:
+        raise ValueError(f"noise needs a stretch of {_SHORTEST_NOISE_SECONDS:g} s that is not flat and has no gap.")
+    return partial(random_stretch, pieces, rng)
+
 
 def add_noise(
     X: Any,
-    noise: str | Sequence[str] = "white",
+    noise: Any = "white",
     snr: float = 6.0,
     *,
     fs: float | None = None,
@@ -30,8 +55,9 @@ def add_noise(
     ----------
     X : signals
         The clean signals, in any form that estimators take.
-    noise : str or sequence of str
-        As ``kind`` in :func:`make_noise`.
+    noise : str, sequence of str, or signals
+        As ``kind`` in :func:`make_noise`; or recordings of noise alone, from which each lead gets a random stretch. A
+        Record is resampled if need be, and an array must have the ECG's rate.
     snr : float
         In dB.
     fs : float, optional
@@ -50,10 +76,11 @@ def add_noise(
     signals, rng = as_signals(X, fs), np.random.default_rng(random_state)
     gain = 10 ** (-check_number("snr", snr, -np.inf) / 20)
     records = [record.copy() for record in signals.records]
+    draw = _noise_source(noise, fs, split, rng, options)
     for lead in (lead for record in records for lead in record):
         present = ~np.isnan(lead)
         if present.sum() > 1:
-            drawn = make_noise(noise, len(lead), fs=fs, split=split, random_state=rng, **options)
+            drawn = draw(len(lead))
             lead += drawn * (gain * lead[present].std() / (drawn[present].std() or 1))
     return signals.mirror(records)
 
@@ -67,7 +94,7 @@ def _shared_rate(records: Sequence[Record]) -> float:
 
 def make_denoising_set(
     records: Sequence[Record],
-    noise: str | Sequence[str] = "white",
+    noise: Any = "white",
     snr: float | Sequence[float] = 6.0,
     *,
     duration: float = 30.0,
@@ -84,8 +111,8 @@ def make_denoising_set(
     ----------
     records : list of Record
         With one sampling rate.
-    noise : str or sequence of str
-        As ``kind`` in :func:`make_noise`.
+    noise : str, sequence of str, or signals
+        As in :func:`add_noise`.
     snr : float or sequence of float
         In dB. With several, each strip appears once at each.
     duration : float

@@ -150,6 +150,9 @@ class AutoDenoiser(FinetunesNetworks, BaseDenoiser):
         denoising = self._denoising()
         return signals.mirror(thread_map(lambda x: denoising.denoised(x, Cache()), signals.records))
 
+    def _needs_real_pairs(self) -> bool:
+        return bool(self.finetune)
+
     def _denoising(self) -> Denoising:
         weights = self._learned("weights_")
         networks = None if weights is None else Networks.of(weights)

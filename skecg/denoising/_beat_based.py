@@ -24,6 +24,8 @@ _LEAST_QUIET_SHARE = 0.02  # of that time; where the guide is quiet for less, th
 _LEAST_VARYING = 0.04
 # Under Wiener's exponent of 1 where a beat has similar beats, since how far it varies is a rough guess.
 _FIRMNESS = 0.7
+_HIGHEST_WAVE_HZ = 20.0  # P and T waves lie below this
+_STANDS_OUT = 3.0  # times the power of the noise
 _BLOCK_SECONDS = 1200
 _BEFORE_SECONDS = 0.33  # of a stored beat shape, enough for the P wave
 _AFTER_SECONDS = 0.9  # enough for the T and U waves of a slow heart
@@ -189,7 +191,9 @@ class GuidedFilter(_BeatDenoiser):
                 self._power(quiet, _NOISE_SECONDS) + _LEAST_QUIET_SHARE
             )
             # A beat like no other may hold all that it shows, and the band's usual power besides.
-            ectopic = self._power(difference, seconds) + self._power(band, 20) + least
+            ectopic = (shown := self._power(difference, seconds)) + self._power(band, 20) + least
+            if edge > _HIGHEST_WAVE_HZ:  # a QRS complex would stand out here, so what does not is a pause's noise
+                ectopic *= 1 / (1 + (_STANDS_OUT * noise / (shown + 1e-30)) ** 4)
             allowed = self.variation**2 * power + lone**2 * ectopic
             out += difference / (1 + (noise / allowed) ** (1 - (1 - _FIRMNESS) * (1 - lone)))
         return out

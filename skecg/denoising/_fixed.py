@@ -1,6 +1,6 @@
 """Filters whose design follows from their parameters."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from skecg._core.checks import check_band, check_choice, check_integer, check_nu
 from skecg._core.signals import SHORTEST_SEGMENT
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
+from skecg.dsp._causal import Causal, Convolution, Sections, run_whole
 from skecg.dsp._fir import fir_filter
 from skecg.dsp._iir import sos_filter
 from skecg.dsp._iir_rows import LANES, sos_filter_rows
 from skecg.dsp._machinery.compiling import kernel_ready
-from skecg.dsp._powerline import alias, find_hum, notch
+from skecg.dsp._powerline import START_SECONDS, alias, causal_lead_in, find_hum, notch, notch_sections
 from skecg.dsp._types import Array
 
 _FAMILIES = {"butterworth": "butter", "chebyshev": "cheby1", "elliptic": "ellip"}
@@ -146,6 +147,9 @@ class IIRFilter(BaseDenoiser):
             out[index] = self._transform_lead(rows, int(index))
         return signals.mirror(out.reshape(len(signals.records), -1, rows.shape[1]))
 
+    def _causal(self) -> Causal | None:
+        return None if self.zero_phase else Sections(self.sos_)
+
     def _denoise(self, x: Array) -> Array:
         return sos_filter(self.sos_, x, zero_phase=self.zero_phase)
 
@@ -232,8 +236,14 @@ class FIRFilter(BaseDenoiser):
             0 if self.low is None else lowpass(self.low)
         )
 
+    def _delay(self) -> int:
+        return len(self.taps_) // 2 if self.zero_phase else 0
+
+    def _causal(self) -> Causal:
+        return Convolution(self.taps_, self._delay())
+
     def _denoise(self, x: Array) -> Array:
-        return fir_filter(x, self.taps_, len(self.taps_) // 2 if self.zero_phase else 0)
+        return fir_filter(x, self.taps_, self._delay())
 
 
 def mains_frequency(leads: list[Array], fs: float) -> float | None:
@@ -246,7 +256,7 @@ class NotchFilter(BaseDenoiser):
     """Narrow notches at the mains frequency and its harmonics.
 
     The powerline interference is carried on in phase beyond both ends of the signal, so the filter does not ring there.
-    A causal run uses the first 0.6 s for that.
+    A causal run uses the first 0.2 s for that.
 
     Parameters
     ----------
@@ -311,9 +321,20 @@ class NotchFilter(BaseDenoiser):
             multiples = self.frequency_ * np.arange(2, self.harmonics + 1)
             self.notches_ = np.append(alias(self.frequency_, self.fs), multiples[multiples <= self.fs / 2])
 
+    def _causal(self) -> Causal | None:
+        if not len(self.notches_):
+            return Convolution(np.ones(1), 0)
+        if self.zero_phase:
+            return None
+        tones = self.notches_.tolist()
+        lead_in = partial(causal_lead_in, self.fs, tones, self.width)
+        return Sections(notch_sections(tones, self.width, self.fs), lead_in, max(2, int(START_SECONDS * self.fs)))
+
     def _denoise(self, x: Array) -> Array:
+        if not len(self.notches_):
+            return x
         return (
-            notch(x, self.fs, self.notches_.tolist(), self.width, zero_phase=self.zero_phase)
-            if len(self.notches_)
-            else x
+            run_whole(causal, x)
+            if (causal := self._causal())
+            else notch(x, self.fs, self.notches_.tolist(), self.width)
         )

@@ -72,34 +72,25 @@ class Recursion:
         """RLS's inverse correlation matrix; the others need none."""
         return np.eye(n_weights * (self.algorithm == "rls")) / (self.rho * n_weights)
 
-    def _steps(self, taps: Taps, desired: Array, w: Array, inverse: Array) -> Array:
+    def _steps(self, flat: Array, hop: int, desired: Array, w: Array, inverse: Array) -> Array:
         """The output; ``w`` and ``inverse`` are carried on in place."""
-        out, hop = np.empty(len(desired)), len(taps.scale)
+        out = np.empty(len(desired))
         if self.algorithm == "rls":
-            least_squares_steps(taps.flat, hop, desired, IN_ORDER, self.forgetting, inverse, w, out)
+            least_squares_steps(flat, hop, desired, IN_ORDER, self.forgetting, inverse, w, out)
         else:
             rho = self.rho * len(w) if "nlms" in self.algorithm else 0.0
-            gradient_steps(taps.flat, hop, desired, IN_ORDER, *self._step_and_keep(), rho, w, NO_SUM, out)
+            gradient_steps(flat, hop, desired, IN_ORDER, *self._step_and_keep(), rho, w, NO_SUM, out)
         return out
-
-    def track(self, taps: Taps, desired: Array, weights: Array) -> tuple[Array, Array]:
-        """Adapt along time from ``weights``; returns the output and the last weights."""
-        w = taps.inner(weights)
-        out = self._steps(taps, desired, w, self._start(len(w)))
-        self._check(out, 1e3 * max(desired.max(), -desired.min(), np.abs(taps.inner(weights)).sum()))
-        return out, taps.outer(w)
 
     def add_prediction(self, x: Array, weights: Array, out: Array) -> None:
         """Add to ``out`` each sample of the centred ``x`` as its past predicts it, with no copy of the whole."""
         n, mean, starts = len(weights), x.mean(), range(0, len(x), _CHUNK)
         scale = np.array([np.sqrt(sum(np.sum((x[at : at + _CHUNK] - mean) ** 2) for at in starts) / len(x)) or 1.0])
-        w, inverse = Taps(x[:0], scale, n).inner(weights), self._start(n)
-        limit = 1e3 * max(x.max() - mean, mean - x.min(), np.abs(w).sum())
+        tracking = Tracking(self, Taps(x[:0], scale, n).inner(weights))
         for at in starts:
             u = x[max(0, at - n) : at + _CHUNK] - mean
             u = u if at else np.pad(u, (n, 0), mode="reflect")
-            self._check(part := self._steps(Taps(u * (1 / scale[0]), scale, n), u[n:], w, inverse), limit)
-            out[at : at + _CHUNK] += part
+            out[at : at + _CHUNK] += tracking.follow(u * (1 / scale[0]), 1, u[n:])
 
     def settle(self, examples: list[tuple[list[Array], Array]], delay: int, weights: Array) -> Array:
         """The weights around which the recursion wanders on (channels, desired) examples, starting from ``weights``.
@@ -140,3 +131,18 @@ class Recursion:
             gradient_steps(x.ravel(), len(w), d, order, size, 1 - size * leak, 0.0, w, summed, out)
             self._check(out, 1e3 * max(np.abs(d).max(), np.abs(taps.inner(weights)).sum()))
         return taps.outer(whiten @ total / len(order))
+
+
+class Tracking:
+    """A recursion on its way along time, from the kernel's weights ``w``."""
+
+    def __init__(self, recursion: Recursion, w: Array) -> None:
+        self.w, self._recursion, self._inverse, self._largest = w, recursion, recursion._start(len(w)), np.abs(w).sum()
+
+    def follow(self, flat: Array, hop: int, desired: Array) -> Array:
+        """The output for the next samples, whose taps lie in ``flat`` as in ``Taps``."""
+        out = self._recursion._steps(flat, hop, desired, self.w, self._inverse)
+        if len(out):
+            self._largest = max(self._largest, desired.max(), -desired.min())
+            self._recursion._check(out, 1e3 * self._largest)
+        return out

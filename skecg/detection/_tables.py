@@ -90,12 +90,16 @@ class TableTransformer(TransformerMixin, BeatEstimator):
         self.heart_rate_range = heart_rate_range
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters and ``X``. With ``lead="all"``, note the leads as ``leads_``."""
+        """Check the parameters and ``X``, and ignore ``y``. With ``lead="all"``, note the leads as ``leads_``."""
         signals = self._begin_fit(X)
         self.__dict__.pop("leads_", None)
         if self._several():
             self.leads_ = self._wanted_leads(signals)
         return self
+
+    def fit_transform(self, X: Any, y: Any = None, peaks: Any = None) -> pd.DataFrame:
+        """``fit``, which ignores ``y``, and then ``transform``."""
+        return self.fit(X).transform(X, peaks=peaks)
 
     def transform(self, X: Any, peaks: Any = None) -> pd.DataFrame:
         """The table of ``X``. For a batch, the records' tables are stacked and the index starts with ``record``.

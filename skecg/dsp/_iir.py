@@ -78,6 +78,19 @@ def sos_filter(sos: Array, x: Array, *, zero_phase: bool = True, ends: tuple[Arr
     return y[len(before) : len(before) + len(x)]
 
 
+def carried_state(sos: Array, before: Array) -> Array:
+    """The state after ``before``, whose first sample has always been there."""
+    state = _prepared(sos.tobytes())[1] * before[0]
+    continued(sos, state, before)
+    return state
+
+
+def continued(sos: Array, state: Array, x: Array) -> Array:
+    """``x`` filtered forwards from ``state``, which is carried on in place."""
+    _run_sections(_prepared(sos.tobytes())[0], state, y := x.astype(np.float64), False)
+    return y
+
+
 @lru_cache(maxsize=256)
 def butterworth(order: int, cutoff: float, fs: float, *, highpass: bool) -> Array:
     """Sections of an even-order Butterworth filter.

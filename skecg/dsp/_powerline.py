@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from skecg.dsp._iir import lowpass, settling_samples, sos_filter
+from skecg.dsp._iir import settling_samples, sos_filter
+from skecg.dsp._machinery.compiling import kernel_ready, ordered_kernel
 from skecg.dsp._types import Array
 
 _NOMINAL = (50.0, 60.0)
@@ -16,6 +17,9 @@ _LEAST_PROMINENCE = 12.0
 _LOWEST_HZ = 20.0
 # Powerline interference with a smaller share of the power disturbs neither beats nor waves.
 _NOTICEABLE = 0.02
+START_SECONDS = 0.2  # from so much of a signal, a causal filter learns the interference that came before it
+_ZERO_PHASE_START_SECONDS = 0.6
+_LOCK_HZ = 0.45  # the natural frequency of the phase lock; a faster one follows drift better, and the ECG too
 
 
 def alias(frequency: float, fs: float) -> float:
@@ -98,27 +102,38 @@ def notch_sections(frequencies: Sequence[float], width: float, fs: float) -> Arr
     return np.array([[gain, -2 * gain * c, gain, 1, -2 * gain * c, 2 * gain - 1] for c in cosines])
 
 
-def _lead_in(x: Array, fs: float, frequencies: Sequence[float], count: int) -> Array:
-    """What came before ``x``: its powerline interference carried on in phase, and the rest mirrored."""
-    head = x[: max(2, int(0.6 * fs))]
-
-    def tones(samples: Array) -> Array:
-        angle = 2 * np.pi / fs * samples[:, None] * np.asarray(frequencies)
-        return np.hstack([np.cos(angle), np.sin(angle)])
-
-    taper = np.sqrt(np.hanning(len(head) + 2)[1:-1])
-    basis = np.column_stack([tones(np.arange(len(head))), np.ones(len(head))])
-    amplitudes = np.linalg.lstsq(basis * taper[:, None], head * taper, rcond=1e-3)[0][:-1]
-    rest = x[: count + 1] - tones(np.arange(min(len(x), count + 1))) @ amplitudes
-    return np.pad(rest, (count, 0), mode="reflect")[:count] + tones(np.arange(-count, 0)) @ amplitudes
+def tone_amplitudes(x: Array, fs: float, frequencies: Sequence[float] | Array) -> tuple[Array, float]:
+    """The complex amplitude of each tone in ``x`` at its first sample, and the level around which they swing."""
+    angles = 2 * np.pi / fs * np.arange(len(x))[:, None] * np.asarray(frequencies)
+    taper = np.sqrt(np.hanning(len(x) + 2)[1:-1])
+    basis = np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(x))])
+    fitted = np.linalg.lstsq(basis * taper[:, None], x * taper, rcond=1e-3)[0]
+    return fitted[: len(frequencies)] - 1j * fitted[len(frequencies) : -1], float(fitted[-1])
 
 
-def notch(x: Array, fs: float, frequencies: Sequence[float], width: float, *, zero_phase: bool = True) -> Array:
-    """Remove the given tones."""
-    sos = notch_sections(frequencies, width, fs)
-    count = min(settling_samples(sos), int(20 * fs))
-    ends = _lead_in(x, fs, frequencies, count), _lead_in(x[::-1], fs, frequencies, count)[::-1]
-    return sos_filter(sos, x, zero_phase=zero_phase, ends=ends)
+def _lead_in(x: Array, head: int, fs: float, frequencies: Sequence[float], count: int, mirrored: bool) -> Array:
+    """What came before ``x``: the interference of its ``head`` carried on in phase, and the rest mirrored or held."""
+    amplitudes = tone_amplitudes(x[:head], fs, frequencies)[0]
+    x = x[: count + 1 if mirrored else 1]
+    angles = 2 * np.pi / fs * np.arange(-count, len(x))[:, None] * np.asarray(frequencies)
+    tones = np.cos(angles) @ amplitudes.real - np.sin(angles) @ amplitudes.imag
+    return np.pad(x - tones[count:], (count, 0), mode="reflect")[:count] + tones[:count]
+
+
+def _settling(sos: Array, fs: float) -> int:
+    return min(settling_samples(sos), int(20 * fs))
+
+
+def causal_lead_in(fs: float, frequencies: Sequence[float], width: float, head: Array) -> Array:
+    """What a causal notch takes to have come before the signal whose first ``START_SECONDS`` are ``head``."""
+    return _lead_in(head, len(head), fs, frequencies, _settling(notch_sections(frequencies, width, fs), fs), False)
+
+
+def notch(x: Array, fs: float, frequencies: Sequence[float], width: float) -> Array:
+    """Remove the given tones, with zero phase."""
+    sos, head = notch_sections(frequencies, width, fs), max(2, int(_ZERO_PHASE_START_SECONDS * fs))
+    before, after = (_lead_in(way, head, fs, frequencies, _settling(sos, fs), True) for way in (x, x[::-1]))
+    return sos_filter(sos, x, ends=(before, after[::-1]))
 
 
 def without_powerline(x: Array, fs: float, least_share: float = _NOTICEABLE) -> Array:
@@ -126,8 +141,33 @@ def without_powerline(x: Array, fs: float, least_share: float = _NOTICEABLE) -> 
     return Powerline(x, fs).removed_from(x, least_share)
 
 
-def hum_phase(x: Array, fs: float, frequency: float) -> Array:
-    """The phase of the powerline interference near ``frequency`` at each sample, following its drift."""
-    carrier = 2 * np.pi * frequency / fs * np.arange(len(x))
-    cosine, sine = (lowpass(x * wave(carrier), fs, _TOLERANCE_HZ) for wave in (np.cos, np.sin))
-    return carrier - np.arctan2(sine, cosine)
+@ordered_kernel
+def _lock(x: Array, nominal: float, natural: float, widest: float, state: Array, out: Array) -> None:
+    """Angles are in radians a sample. It follows the differences of ``x``, which hold little of the ECG."""
+    phase, offset, size, last = state
+    gain = 2 * np.sin(nominal / 2)
+    for i in range(len(x)):
+        out[i] = phase
+        lagging = phase - nominal / 2  # a difference lies half a sample back
+        miss, last = (x[i] - last) / gain + size * np.sin(lagging), x[i]
+        turn = min(4.0, max(-4.0, -2 * miss * np.cos(lagging) / (abs(size) + 1e-300)))
+        size -= 2 * natural * miss * np.sin(lagging)
+        offset = min(widest, max(-widest, offset + natural * natural * turn))
+        phase = (phase + nominal + offset + 1.4 * natural * turn + np.pi * (size < 0)) % (2 * np.pi)
+        size = abs(size)
+    state[0], state[1], state[2], state[3] = phase, offset, size, last
+
+
+class PhaseLock:
+    """Follows the drifting phase of the powerline interference near ``frequency``, from its first ``amplitude``."""
+
+    def __init__(self, frequency: float, fs: float, amplitude: complex, first_sample: float) -> None:
+        self._angles = [2 * np.pi * hz / fs for hz in (frequency, _LOCK_HZ, _TOLERANCE_HZ)]
+        before = first_sample + (amplitude * (np.exp(-1j * self._angles[0]) - 1)).real
+        self._state = np.array([np.angle(amplitude), 0, abs(amplitude), before])
+
+    def phases(self, x: Array) -> Array:
+        """At each of the next samples."""
+        nominal, natural, widest = self._angles
+        _lock(kernel_ready(x), nominal, natural, widest, self._state, out := np.empty(len(x)))
+        return out

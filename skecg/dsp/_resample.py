@@ -19,14 +19,14 @@ def _sinc_table(cutoff: float, lobes: int) -> Array:
 
 
 @kernel
-def _interpolate(x: Array, step: float, table: Array, out: Array) -> None:
+def _interpolate(x: Array, step: float, first_new: int, first_old: int, table: Array, out: Array) -> None:
     n, width, phases = len(x), table.shape[1], len(table) - 1
     period = max(1, 2 * n - 2)
     for i in range(len(out)):
-        position = i * step
+        position = (i + first_new) * step
         whole = int(position)
         phase = int((position - whole) * phases + 0.5)
-        first = whole - width // 2 + 1
+        first = whole - first_old - width // 2 + 1
         total = 0.0
         if first >= 0 and first + width <= n:
             for k in range(width):
@@ -38,15 +38,28 @@ def _interpolate(x: Array, step: float, table: Array, out: Array) -> None:
         out[i] = total
 
 
-def resample(x: Array, fs: float, new_fs: float, length: int | None = None, *, lobes: int = 16) -> Array:
-    """``x`` at ``new_fs``, as a new float64 array. Sample 0 keeps its time, and the ends are mirrored."""
+def _table(fs: float, new_fs: float, lobes: int) -> Array:
+    return _sinc_table(float(f"{min(1.0, new_fs / fs):.2g}"), lobes)
+
+
+def sinc_reach(fs: float, new_fs: float, lobes: int) -> int:
+    """The samples at ``fs`` on either side of a new one that it rests on."""
+    return _table(fs, new_fs, lobes).shape[1] // 2
+
+
+def resample(
+    x: Array, fs: float, new_fs: float, length: int | None = None, *, lobes: int = 16, start: tuple[int, int] = (0, 0)
+) -> Array:
+    """``x`` at ``new_fs``, as a new float64 array. Sample 0 keeps its time, and the ends are mirrored.
+
+    For a part of a longer signal, ``start`` is the number of the first new sample and that of the first old one.
+    """
     if length is None:
         length = int((len(x) - 1) * new_fs / fs) + 1
-    if fs == new_fs and length == len(x):
-        return x.astype(np.float64)
+    if fs == new_fs and 0 <= start[0] - start[1] <= len(x) - length:
+        return x[start[0] - start[1] :][:length].astype(np.float64)
     out = np.empty(length)
-    table = _sinc_table(float(f"{min(1.0, new_fs / fs):.2g}"), lobes)
-    _interpolate(kernel_ready(x), fs / new_fs, table, out)
+    _interpolate(kernel_ready(x), fs / new_fs, *start, _table(fs, new_fs, lobes), out)
     return out
 
 

@@ -28,7 +28,7 @@ def _reader(file: Path) -> Any:
 def read_on_demand(path: Path, *, start: float = 0.0, stop: float | None = None, **options: Any) -> Record:
     """As ``read``; but where the file allows it and the record is more than one chunk, its signal is on demand."""
     file = main_file(path.expanduser())
-    if (outline := _OUTLINES.get(_reader(file))) is None:
+    if (outline := _OUTLINES.get(_reader(file))) is None or options.get("auxiliary"):
         return read(path, start=start, stop=stop, **options)
     head = read(path, start=start, stop=start + 1, **options)
     with warnings.catch_warnings(action="ignore"):  # they were given with the head

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from skecg._core.checks import check_choice, check_fs, check_number
 from skecg._core.record import Record
+from skecg.io._auxiliary import with_auxiliary
 from skecg.io._channels import Options
 from skecg.io._formats.wfdb.header import MissingFile
 from skecg.io._identify import SUFFIXES, read_with, reader_for, stands_alone
@@ -48,6 +50,7 @@ def read(
     variable: str | None = None,
     start: float = 0.0,
     stop: float | None = None,
+    auxiliary: Any = None,
 ) -> Record:
     """Read a recording in any format of docs/guide/files.md, which is told by its content.
 
@@ -68,6 +71,9 @@ def read(
         counted from 1, as in ``"subjects.ecg.2"``.
     start, stop : float, optional
         The part to read, in seconds. Of a WFDB or EDF file no other samples are loaded.
+    auxiliary : str, list of str or dict, optional
+        Channels that are not ECG, to read at their own rates into ``Record.auxiliary``. A name is a channel's, or else
+        a variable's or stream's. A dict joins channels under one name, as in ``{"acc": ["x", "y", "z"]}``.
 
     Returns
     -------
@@ -130,6 +136,10 @@ def read(
         raise IsADirectoryError(f"{file} is a folder; name a recording in it.")
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}.")
+    return with_auxiliary(partial(_read, file), options, auxiliary)
+
+
+def _read(file: Path, options: Options) -> Record:
     try:
         with np.errstate(all="ignore"):  # a corrupt scale overflows, and is then refused
             record = read_with(reader_for(file), file, options)

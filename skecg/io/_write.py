@@ -47,6 +47,8 @@ def write(path: str | os.PathLike[str], record: Record, *, overwrite: bool = Fal
         check_target(file, overwrite, record.sources)
     if record.events and path.suffix in (".csv", ".npy"):
         warnings.warn(f"{path.name} cannot hold the record's events; EDF, WFDB and .npz can.", stacklevel=2)
+    if record.auxiliary:
+        warnings.warn(f"{path.name} cannot hold the record's auxiliary channels; write each as a record.", stacklevel=2)
     with staged(path) as partial:
         _WRITERS[path.suffix](partial, record)
     if path.suffix == ".hea" and not record.events:

@@ -17,7 +17,7 @@ from skecg.dsp._types import Array
 
 class _Step(_MirroredOutput):
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters and ``X``."""
+        """Check the parameters and ``X``; ``y`` is ignored."""
         self.n_features_in_ = self._checked(X).records[0].shape[1]
         return self
 
@@ -94,7 +94,8 @@ class FixedLength(_Step):
     """Cuts or pads each record to one length, and stacks them into one array.
 
     The array has the shape (n_records, n_leads, n_times), or (n_records, n_times) for single leads. Named leads are
-    put in the order of the first record that ``fit`` saw. Gaps stay NaN; :class:`LeadScaler` can fill them.
+    put in the order of the first record that ``fit`` saw. Gaps stay NaN; :class:`LeadScaler` can fill them. An array
+    holds no auxiliary channels, so a step that needs them must come earlier.
 
     Parameters
     ----------
@@ -121,7 +122,7 @@ class FixedLength(_Step):
         self.padding = padding
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Note the order of the leads, as ``leads_``."""
+        """Note the order of the leads, as ``leads_``; ``y`` is ignored."""
         self.leads_ = self._checked(X).lead_names()[0]
         return super().fit(X)
 
@@ -194,7 +195,7 @@ class LeadScaler(_Step):
         self.gaps = gaps
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """With ``scope="fit"``, learn each lead's size."""
+        """With ``scope="fit"``, learn each lead's size; ``y`` is ignored."""
         if self.scope == "fit":
             signals = self._checked(X)
             self.leads_ = signals.lead_names()[0]

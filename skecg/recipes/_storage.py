@@ -18,8 +18,8 @@ from skecg.io._variables.arrays import Variable
 from skecg.recipes._foreign import dump_foreign, load_foreign
 
 _FORMAT = "skecg pipeline"
-# Version 1 has the same layout, and held only the first denoisers and detectors.
-_VERSION = 2
+# All have the same layout. Version 1 held only the first denoisers and detectors, and version 2 nothing fine-tuned.
+_VERSION = 3
 _FAMILIES = (denoising, detection, classification, delineation, features, preprocessing)
 
 
@@ -107,8 +107,8 @@ def save_pipeline(path: str | os.PathLike[str], estimator: Any, *, overwrite: bo
     -----
     The file is an ``.npz`` archive. Its ``manifest`` is JSON with a ``format``, a ``version`` and the ``estimator``: a
     tree of class names, ``parameters`` and fitted ``state``, which refers to the archive's other arrays by name.
-    Version 2 is written, and version 1 opens too. The shipped networks' weights belong to the release, not to the
-    file. A step that holds a function of your own is refused.
+    Version 3 is written, and the earlier ones open too. Fine-tuned weights are in the file, and the shipped
+    ones belong to the release. A step that holds a function of your own is refused.
     """
     path = Path(path).expanduser()
     arrays: dict[str, Any] = {}

@@ -15,6 +15,8 @@ def results_table(
 ) -> dict[str, Any]:
     """In the form of GridSearchCV's ``cv_results_``. A pruned trial has no mean, and ranks last."""
     table: dict[str, Any] = {"params": parameters, "number": np.array([trial.number for trial in trials])}
+    table["pruned"] = np.array([trial.state.name == "PRUNED" for trial in trials])
+    table["error"] = np.array([trial.user_attrs.get("error", "") for trial in trials], dtype=object)
     for key in dict.fromkeys(key for values in parameters for key in values):
         column = np.ma.masked_all(len(trials), dtype=object)
         for row, values in enumerate(parameters):
@@ -45,7 +47,7 @@ def chosen_row(refit: Any, table: dict[str, Any], names: Sequence[str], front: A
     if callable(refit):
         return int(refit(table))
     scores = np.column_stack([table[f"mean_test_{name}"][front] for name in names])
-    if refit != "balanced":
+    if refit in names:
         return int(front[np.argmax(scores[:, list(names).index(refit)])])
     # Scores have different units, so each is measured along the front's own extent.
     shortfall = (scores.max(axis=0) - scores) / np.maximum(np.ptp(scores, axis=0), 1e-300)

@@ -2,49 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn import metrics
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skecg._core.annotations import as_annotations
 from skecg._core.signals import as_signals, without_annotations
-from skecg.base import BaseDenoiser
+from skecg._pipelines import only_denoises, steps_of
 from skecg.classification._beats import _BaseBeatClassifier
 from skecg.detection import BaseDetector, NeuralDetector
 from skecg.dsp._types import Array
 from skecg.metrics._scorers import SCORERS, sampling_rate
-from skecg.preprocessing import Resampler
 
 SIGNAL_SCORES = tuple(name for name in SCORERS if name != "beat_f1")
-
-
-def steps_of(estimator: Any) -> list[Any]:
-    """The estimators that a record passes through, in order."""
-    if isinstance(estimator, Pipeline):
-        return [inner for _, step in estimator.steps if step not in (None, "passthrough") for inner in steps_of(step)]
-    return steps_of(estimator.estimator) if isinstance(estimator, FrozenEstimator) else [estimator]
-
-
-def only_denoises(estimator: Any) -> bool:
-    """Whether this is a denoiser, or a Pipeline of nothing else."""
-    return all(isinstance(step, BaseDenoiser) for step in steps_of(estimator))
-
-
-def check_rates(estimator: Any) -> None:
-    """Arrays do not carry their rate, so a step with the wrong one would go unnoticed."""
-    for first, second in pairwise(step for step in steps_of(estimator) if getattr(step, "fs", None) is not None):
-        taken = (second.input_fs or first.fs) if isinstance(second, Resampler) else second.fs
-        if taken != first.fs:
-            raise ValueError(
-                f"{type(first).__name__} has fs={first.fs!r}, but {type(second).__name__} after it takes {taken!r} Hz; "
-                "give all steps one rate, or put a Resampler between them."
-            )
 
 
 def _own_score(estimator: Any, X: Any, y: Any) -> float:

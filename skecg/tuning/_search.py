@@ -21,13 +21,14 @@ from skecg._compat.fields import LoadsEarlierPickles
 from skecg._compat.studies import first_release_fingerprint, stable_hash
 from skecg._core.checks import check_choice, check_integer, check_number
 from skecg._core.signals import as_signals, without_annotations
+from skecg._pipelines import check_step_rates, only_denoises, steps_of
 from skecg.detection import BaseDetector
 from skecg.detection._tables import TableTransformer
 from skecg.tuning._folds import make_folds
 from skecg.tuning._results import chosen_row, pareto_front, results_table
-from skecg.tuning._scoring import SIGNAL_SCORES, check_rates, named_scorers, only_denoises, plain_scorer, steps_of
+from skecg.tuning._scoring import SIGNAL_SCORES, named_scorers, plain_scorer
 from skecg.tuning._spaces import Knob, check_space, searched_paths
-from skecg.tuning._storage import Identity, described, open_study
+from skecg.tuning._storage import Identity, described, in_memory, open_study, picklable
 from skecg.tuning._study import FINISHED, Fold, Runner, comparable_trials, quiet_optuna, rebuild
 from skecg.tuning._without_clean import confirmed_choice, own_pairs
 
@@ -40,9 +41,9 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
     """Tunes an estimator or a Pipeline by cross-validation. :func:`tune` builds and fits one.
 
     The first trial is the estimator as given; the second tries a noise level for each record, and a gentle
-    GuidedFilter. A trial that falls below the median after a fold is pruned, and so is one that diverges or raises a
-    ValueError; one warning at the end gives the reasons. Like GridSearchCV, the fitted search stands in for its best
-    estimator.
+    GuidedFilter. Where ``space`` chooses between estimators, each is then tried as it comes. A trial that falls below
+    the median after a fold is pruned, and so is one that diverges or raises a ValueError; one warning at the end gives
+    the reasons. Like GridSearchCV, the fitted search stands in for its best estimator.
 
     Parameters
     ----------
@@ -53,8 +54,9 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         ``score``: SNR for denoisers, F1 for detectors and beat classifiers. Several give a Pareto front.
     n_trials : int
         Finished trials that the study should hold, those already in ``storage`` included.
-    cv : int or splitter
+    cv : int, splitter or None
         Folds over records, or over ``groups``; fewer if there are not that many. A single record is cut into pieces.
+        None means five, as in scikit-learn.
     space : dict, optional
         Changes to :func:`search_space`, by parameter name. A pair of numbers is a range, a list is a choice, and any
         other value is fixed. A step's name with a list of estimators chooses between them, and tunes each.
@@ -72,9 +74,10 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         Show a progress bar; by default on a terminal or in a notebook.
     only : str or list of str, optional
         Search these parameters, or these steps' parameters, and no others. Fixed values in ``space`` still apply.
-    refit : str or callable
+    refit : str, bool or callable
         Which trial of a Pareto front is the best: the highest in the named score; ``"balanced"``, the nearest to the
-        front's ideal corner; or the row that a function picks from ``cv_results_``.
+        front's ideal corner; or the row that a function picks from ``cv_results_``. True is ``"balanced"``, and with
+        False no best estimator is fitted.
     sampler, pruner : optional
         Optuna's own, in place of TPE and the median rule. A sampler brings its own seed.
     timeout : float, optional
@@ -92,9 +95,11 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         Its mean score on held-out folds; of several, the one that ``refit`` names, or else the first. Greater is
         better, so PRD and RMSE are negated.
     initial_score_ : float
-        The first trial's score; NaN if that one failed.
+        The first trial's score; NaN if that one failed. With one score, ``best_score_`` is never below it. With
+        several it can be, since ``"balanced"`` gives up some of one score for another.
     cv_results_ : dict
-        A row for each trial, as in GridSearchCV.
+        A row for each trial, as in GridSearchCV. ``pruned`` says whether it was stopped before its last fold, and
+        ``error`` why, if it failed.
     best_index_ : int
         The best trial's row.
     pareto_front_ : array of int
@@ -152,6 +157,17 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         tags.requires_fit, tags.non_deterministic = True, self.random_state is None
         return tags
 
+    def __sklearn_clone__(self) -> Self:
+        parameters = self.get_params(deep=False) | {"sampler": picklable(self.sampler)}
+        return type(self)(**{name: clone(value, safe=False) for name, value in parameters.items()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__() | {"sampler": picklable(self.sampler)}
+        if "study_" in state:
+            with quiet_optuna():
+                state["study_"] = in_memory(state["study_"])
+        return state
+
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Search, then fit the best estimator on everything. With no ``y``, denoisers learn from :func:`make_pairs`."""
         scorers, space = self._checked_scorers(), dict(self.space or {})
@@ -181,6 +197,9 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
             )
         best, self.best_params_ = rebuild(searched, space, trials[self.best_index_])
         self.best_score_ = trials[self.best_index_].values[self._main_score(scorers)]
+        self.__dict__.pop("best_estimator_", None)
+        if self.refit is False:
+            return self
         self.best_estimator_ = clone(best).fit(features, learned(y))
         if fixed_steps is not None:
             self.best_estimator_ = clone(self.estimator).set_params(
@@ -194,9 +213,9 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         if self.timeout is not None:
             check_number("timeout", self.timeout, closed=True)
         check_space(self.estimator, self.space or {}, self._only())
-        check_rates(self.estimator)
+        check_step_rates(self.estimator)
         scorers = named_scorers(self.scoring)
-        if not callable(self.refit):
+        if not callable(self.refit) and not isinstance(self.refit, bool):
             check_choice("refit", self.refit, ["balanced", *scorers])
         if self.pruner is not None and len(scorers) > 1:
             raise ValueError("pruner needs a single score; with several, every trial is run to its end.")
@@ -259,8 +278,10 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         folds = split(X, without_annotations(y) if only_denoises(self.estimator) else y)
         setup = (clone(self.estimator), sorted((self.space or {}).items(), key=lambda item: item[0]))
         data = [[as_signals(fold[i]).records, fold[i + 1]] for fold in folds for i in (0, 2)]
-        own = (as_signals(given[0]).records, given[2], described(self.cv)) if has_pairs else data
+        own: Any = (as_signals(given[0]).records, given[2], described(self.cv)) if has_pairs else data
         tested = [as_signals(fold[2]).records for fold in folds]
+        if any(channels := as_signals(given[0]).auxiliary()):
+            own = own, [{name: (c.signal, c.fs) for name, c in each.items()} for each in channels]
         return Identity(
             stable_hash((setup, described(self.scoring), sorted(self._only()), own)),
             stable_hash(data) if has_pairs else "",
@@ -276,7 +297,7 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
             self.study_, is_stale = open_study(self.storage, self.study_name, len(scorers), identity)
             if is_stale:
                 self.study_.set_user_attr("comparable_from", len(self.study_.trials))
-            controls = deepcopy(self.sampler), deepcopy(self.pruner), self.callbacks or ()
+            controls = deepcopy(picklable(self.sampler)), deepcopy(self.pruner), self.callbacks or ()
             runner = Runner(self.study_, estimator, space, self._searches, scorers, folds, int(seed), *controls)
             runner.run(self.n_trials, self.timeout, self.round_size, self.n_jobs, self.progress)
         if is_stale:
@@ -303,7 +324,7 @@ class OptunaSearch(LoadsEarlierPickles, MetaEstimatorMixin, BaseEstimator):
         self.best_index_ = chosen_row(self.refit, self.cv_results_, names, self.pareto_front_)
 
     def _best(self) -> Any:
-        check_is_fitted(self, "best_estimator_")
+        check_is_fitted(self, "best_estimator_", msg="This search has no best estimator; fit it, without refit=False.")
         return self.best_estimator_
 
     @available_if(_has("transform"))

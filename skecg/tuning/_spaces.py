@@ -115,6 +115,12 @@ def searched_paths(estimator: Any, given: Mapping[str, Any]) -> set[str]:
     return {path for path, _, dimension in _reachable(estimator, given) if dimension}
 
 
+def alternatives(estimator: Any, given: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """The path of each step for which ``given`` lists estimators, with each of those."""
+    choices = [(path, d) for path, _, d in _reachable(estimator, given) if path in given and isinstance(d, Choice)]
+    return [(path, option) for path, choice in choices for option in choice.options if _parts(option)]
+
+
 def _check_names(argument: str, names: Iterable[str], valid: set[str]) -> None:
     for name in set(names) - valid:
         close = [key for key in sorted(valid) if key.endswith(f"__{name}")] or difflib.get_close_matches(name, valid)

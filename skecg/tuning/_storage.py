@@ -2,7 +2,9 @@
 
 import os
 import re
+import threading
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +12,7 @@ from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import optuna
+from sqlalchemy.engine import make_url
 
 from skecg._compat.studies import stable_hash
 
@@ -56,11 +59,42 @@ class Identity:
     first_release: Callable[[], str]
 
 
+def _sqlite_url(path: Path) -> str:
+    """SQLite reads any path from its URI. SQLAlchemy decodes that once more from version 2.1 on."""
+    uri = path.as_uri()
+    urls = [f"sqlite:///{form}?uri=true" for form in (uri, uri.replace("%", "%25"))]
+    return next(url for url in urls if make_url(url).database == uri)
+
+
+class _NewLock:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return threading.Lock, ()
+
+
+def picklable(sampler: Any) -> Any:
+    """Optuna's genetic samplers hold a lock. In its place stands what a pickle or a deep copy turns into a new one."""
+    locks = [name for name, value in getattr(sampler, "__dict__", {}).items() if type(value) is type(threading.Lock())]
+    if locks:
+        vars(sampler := copy(sampler)).update({name: _NewLock() for name in locks})
+    return sampler
+
+
+def in_memory(study: optuna.Study) -> optuna.Study:
+    """A copy for a pickle. It needs no database, which may have moved by the time that the pickle is loaded."""
+    own = optuna.create_study(
+        study_name=study.study_name, directions=study.directions, sampler=picklable(study.sampler), pruner=study.pruner
+    )
+    own.add_trials(study.get_trials(deepcopy=False))
+    for key, value in study.user_attrs.items():
+        own.set_user_attr(key, value)
+    return own
+
+
 def open_study(storage: Any, name: str, n_scores: int, identity: Identity | None) -> tuple[optuna.Study, bool]:
     """A new study or the stored one, and whether its trials were scored on other pairs than today's."""
     if isinstance(storage, os.PathLike) or (isinstance(storage, str) and "://" not in storage):
-        (path := Path(storage).expanduser()).parent.mkdir(parents=True, exist_ok=True)
-        storage = optuna.storages.RDBStorage(f"sqlite:///{path}", engine_kwargs={"connect_args": {"timeout": 120}})
+        (path := Path(storage).expanduser().absolute()).parent.mkdir(parents=True, exist_ok=True)
+        storage = optuna.storages.RDBStorage(_sqlite_url(path), engine_kwargs={"connect_args": {"timeout": 120}})
     study = optuna.create_study(
         storage=storage, study_name=name, directions=["maximize"] * n_scores, load_if_exists=True
     )

@@ -18,7 +18,7 @@ from sklearn.base import clone
 from tqdm.auto import tqdm
 
 from skecg._core.space import Choice, Range
-from skecg.tuning._spaces import KEEP, Knob, distribution, draw, labels
+from skecg.tuning._spaces import KEEP, Knob, alternatives, distribution, draw, labels
 
 # Training X and y, then test X and y.
 Fold = tuple[Any, Any, Any, Any]
@@ -60,6 +60,10 @@ def _value(dimension: Range | Choice, stored: Any) -> Any:
         if isinstance(dimension, Choice) and stored is not KEEP
         else stored
     )
+
+
+def _chosen_or_present(path: str, option: Any, knob: Knob) -> Any:
+    return option if knob.path == path else knob.present
 
 
 def rebuild(estimator: Any, space: Mapping[str, Any], trial: FrozenTrial) -> tuple[Any, dict[str, Any]]:
@@ -127,6 +131,10 @@ class Runner:
             lambda knob: dict(getattr(knob.owner, "_worth_trying", ())).get(knob.own_name, knob.present)
         )
         others = [likely] * (likely != own)
+        # The sampler may never come back to a method whose first random parameters were poor.
+        for path, option in alternatives(self.estimator, self.space):
+            values = self._settled(partial(_chosen_or_present, path, option))
+            others += [values] * (values not in [own, *others])
         if first := self.study.user_attrs.get("comparable_from", 0):
             earlier = [t for t in self.study.get_trials(states=[TrialState.COMPLETE]) if t.number < first]
             others = [trial.params for trial in sorted(earlier, key=lambda trial: trial.values)[-_RESCORED:]]

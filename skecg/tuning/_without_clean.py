@@ -8,11 +8,11 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from skecg._core.signals import as_signals
+from skecg._pipelines import only_denoises, steps_of
 from skecg.dsp._types import Array
 from skecg.metrics._scorers import sampling_rate
 from skecg.tuning._folds import unseen_scores
 from skecg.tuning._pairs import sets_of_pairs
-from skecg.tuning._scoring import only_denoises
 from skecg.tuning._study import Fold, rebuild
 
 
@@ -36,6 +36,8 @@ def own_pairs(estimator: Any, X: Any, groups: Any, random_state: int | None) -> 
     """The same pairs on every call, since a stored study could not otherwise resume."""
     if not only_denoises(estimator):
         raise ValueError("Only denoisers can be tuned without y; pass the annotations or labels to score against.")
+    if any(step._needs_real_pairs() for step in steps_of(estimator)):
+        raise ValueError("Tuning with fine-tuning or with reference channels needs the clean signals as y.")
     sets = sets_of_pairs(X, sampling_rate(estimator), random_state=random_state or 0)
     noisy, clean, origins = next(sets)
     if groups is not None and origins.min() >= 0:

@@ -53,7 +53,8 @@ class Analysis:
     Attributes
     ----------
     record, cleaned : Record
-        The input, and what :func:`skecg.clean` makes of it, which is computed when it is first asked for.
+        The input, and what :func:`skecg.clean` makes of it, which is computed when it is first asked for; or what
+        the user's ``denoiser`` makes of it.
     lead : int
         The lead in which waves and quality were measured.
     peaks, labels : arrays of shape (n_beats,)

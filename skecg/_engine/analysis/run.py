@@ -13,14 +13,16 @@ from skecg._core.signals import as_signals
 from skecg._engine.analysis.joining import JoinedResults
 from skecg._engine.analysis.result import Analysis, denoised_later
 from skecg._engine.beats.table import BeatTable
-from skecg._engine.chunks import Progress, each_chunk, is_chunked
+from skecg._engine.chunks import Progress, is_chunked
 from skecg._engine.context import Cache, RecordContext
+from skecg._engine.denoising.on_demand import transformed_record
 from skecg._engine.detection.lead_vote import best_lead
 from skecg._engine.detection.r_peaks import check_detectable
 from skecg._engine.findings.criteria import findings_table
 from skecg._engine.hrv.measures import variability
 from skecg._engine.hrv.normal_intervals import nn_intervals
 from skecg._engine.hrv.spectrum import checked_bands
+from skecg._engine.own_steps import SHIPPED_STEPS, OwnSteps
 from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideVF
 from skecg._engine.quality.clearest import EXCERPT_SECONDS, clearest_span, needs_excerpt
 from skecg._engine.quality.leads import usable_leads
@@ -57,6 +59,7 @@ def analyze_record(
     lead: int | str | None = None,
     rates: Rates = HUMAN_RATES,
     progress: Progress = iter,
+    steps: OwnSteps = SHIPPED_STEPS,
 ) -> Analysis:
     """The analysis of one record, whose signal may be on demand. ``given`` holds the user's own beats."""
     rates, length = check_detectable(record.fs, rates), record.signal.shape[1]
@@ -76,7 +79,7 @@ def analyze_record(
         )
 
     results = JoinedResults(length)
-    for chunk, samples, own in each_chunk(record.signal, record.fs, cache, progress):
+    for chunk, samples, own in steps.each_chunk(record, detection, cache, progress):
         context = RecordContext(samples, detection, own, requested, record.leads)
         if requested is None:
             context.set_default_lead(_usable_lead(context) if default_lead is None else default_lead)
@@ -96,9 +99,15 @@ def analyze_record(
         over_leads = _over_leads(context, leads, beats.of_beats(shown))
     nn = nn_intervals(beats)
     waves = {name: pd.arrays.IntegerArray(at, at < 0) for name, at in results.waves.columns().items()}
+    # The user's denoiser runs at once, since a pickled analysis could not run it later.
+    cleaned = (
+        denoised_later(record, rates, cache.small_results())
+        if steps.denoiser is None
+        else transformed_record(record, steps.denoiser)
+    )
     return Analysis(
         record=record,
-        cleaned=denoised_later(record, rates, cache.small_results()),
+        cleaned=cleaned,
         lead=measured_lead,
         peaks=beats.peaks,
         labels=beats.labels,
@@ -120,7 +129,9 @@ def analyze_record(
     )
 
 
-def analyze_records(x: Any, fs: float, peaks: Any = None, *, lead: int | str | None, heart_rate_range: Rates) -> Any:
+def analyze_records(
+    x: Any, fs: float, peaks: Any = None, *, lead: int | str | None, heart_rate_range: Rates, steps: OwnSteps
+) -> Any:
     """One Analysis for each record of ``x``."""
     signals = as_signals(x, fs)
     items = x if isinstance(x, list | tuple) and not signals.single else [x] * len(signals.records)
@@ -129,4 +140,6 @@ def analyze_records(x: Any, fs: float, peaks: Any = None, *, lead: int | str | N
         for item, signal in zip(items, signals.records)
     ]
     given = [None] * len(records) if peaks is None else as_annotations(peaks, signals, "peaks")
-    return signals.per_record([analyze_record(*pair, lead, heart_rate_range) for pair in zip(records, given)])
+    return signals.per_record(
+        [analyze_record(*pair, lead, heart_rate_range, steps=steps) for pair in zip(records, given)]
+    )

@@ -61,8 +61,8 @@ def _without_abrupt_onset(context: RecordContext, supraventricular: Array) -> Ar
     return smooth
 
 
-def class_probabilities(context: RecordContext) -> Array:
-    """The shipped model's probabilities of N, S, V, F and Q, shape (n_beats, 5)."""
+def readable_probabilities(context: RecordContext) -> Array:
+    """The shipped model's probabilities of N, S, V, F and Q if every window could be read, shape (n_beats, 5)."""
     predicted = context.over_leads(beat_probabilities)
     probabilities = np.column_stack([*(predicted[name] for name in "NSVF"), predicted["paced"] + predicted["artefact"]])
     # Without a sinus rhythm to be early in, or a beat to come early after, no beat is premature.
@@ -71,7 +71,12 @@ def class_probabilities(context: RecordContext) -> Array:
     cut = (np.minimum(*context.per_lead(room_around)) < _CUT_SECONDS) & ~np.isnan(context.x[context.peaks])
     _move(probabilities, cut, "SVFQ", "Q")
     _move(probabilities, _without_abrupt_onset(context, likeliest(probabilities) == "S"), "S", "N")
-    return with_unreadable(context, probabilities)
+    return probabilities
+
+
+def class_probabilities(context: RecordContext) -> Array:
+    """The same, where a beat whose class cannot be read is Q."""
+    return with_unreadable(context, context.over_leads(readable_probabilities))
 
 
 def likeliest(probabilities: Array) -> Array:
@@ -80,8 +85,9 @@ def likeliest(probabilities: Array) -> Array:
 
 
 def beat_labels(context: RecordContext) -> Array:
-    """The labels that the user gave, or else the shipped model's."""
-    return likeliest(context.over_leads(class_probabilities)) if context.given_labels is None else context.given_labels
+    """The labels that the user gave, or that their classifier predicts, or else the shipped model's."""
+    own = context.cache.predicted_labels if context.given_labels is None else context.given_labels
+    return likeliest(context.over_leads(class_probabilities)) if own is None else own
 
 
 def paced_beats(context: RecordContext) -> Array:

@@ -1,10 +1,11 @@
 """Denoising a Record whose signal may be too long to hold, and is then read from its file on demand."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +14,34 @@ from skecg._core.record import Record
 from skecg._engine.chunks import Progress
 from skecg._engine.context import Cache
 from skecg._engine.denoising.record import Denoising
+from skecg._engine.own_steps import record_part
 from skecg._models.denoiser import MARGIN_SECONDS
 from skecg.dsp._types import Array
 
 
-def denoised_record(record: Record, denoising: Denoising, cache: Cache) -> Record:
-    """What :func:`skecg.clean` gives. Of a record on demand, each excerpt is denoised when it is asked for."""
-    if not is_on_demand(record):
-        return replace(record, signal=denoising.denoised(record.signal, cache))
+def _on_demand(record: Record, denoise: Callable[[Array, int], Array]) -> Record:
+    """Each excerpt is denoised when it is asked for, by ``denoise`` of its samples and the number of its first."""
     margin = round(MARGIN_SECONDS * record.fs)
 
     def load(start: int, stop: int) -> Array:
         first = max(0, start - margin)
-        return denoising.denoised(record.signal[:, first : stop + margin], Cache())[:, start - first : stop - first]
+        return denoise(record.signal[:, first : stop + margin], first)[:, start - first : stop - first]
 
     return with_signal(record, OnDemand(record.signal.shape, load))
+
+
+def denoised_record(record: Record, denoising: Denoising, cache: Cache) -> Record:
+    """What :func:`skecg.clean` gives."""
+    if is_on_demand(record):
+        return _on_demand(record, lambda samples, _: denoising.denoised(samples, Cache()))
+    return replace(record, signal=denoising.denoised(record.signal, cache))
+
+
+def transformed_record(record: Record, denoiser: Any) -> Record:
+    """What the user's own denoiser gives."""
+    if is_on_demand(record):
+        return _on_demand(record, lambda *part: denoiser.transform(record_part(record, *part)).signal)
+    return denoiser.transform(record)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 
 from skecg._core.rates import HUMAN_RATES, Rates, check_rates, human_fs, time_scale
 from skecg._core.signals import segments
-from skecg._engine.chunks import BeatSeams, Progress, each_chunk
+from skecg._engine.chunks import Progress, each_chunk, joined_peaks
 from skecg._engine.context import Cache
 from skecg._engine.detection.blips import without_blips
 from skecg._engine.detection.lead_vote import best_lead, fuse_leads, related_leads
@@ -76,8 +76,8 @@ class Detection:
 
     def peaks(self, signal: Any, cache: Cache, progress: Progress = iter) -> Array:
         """The user's own beats, or else those that the leads agree on, with a warning if their rate is implausible."""
-        if cache.given:
-            return cache.given.peaks
+        if cache.known_peaks is not None:
+            return cache.known_peaks
         return cache.get(("peaks", self), lambda: self._detected(signal, cache, progress), small=True)
 
     def best_lead(self, signal: Array, cache: Cache) -> int:
@@ -86,7 +86,7 @@ class Detection:
 
     def lead_peaks(self, signal: Array, cache: Cache, lead: int) -> Array:
         """The beats that one lead shows by itself, or the user's own."""
-        return cache.given.peaks if cache.given else self._by_lead(signal, cache)[lead].peaks
+        return self._by_lead(signal, cache)[lead].peaks if cache.known_peaks is None else cache.known_peaks
 
     def hearts(self, signal: Array, cache: Cache) -> list[Heart]:
         """Usually there is one, but an array's leads may come from different people."""
@@ -100,11 +100,8 @@ class Detection:
 
     def _detected(self, signal: Any, cache: Cache, progress: Progress) -> Array:
         check_detectable(self.fs, self.rates)
-        seams, kept = BeatSeams(), []
-        for chunk, samples, own in each_chunk(signal, self.fs, cache, progress):
-            peaks = chunk.first + self._in_chunk(samples, own)
-            kept.append(peaks[seams.kept(peaks, chunk)])
-        peaks = np.concatenate(kept)
+        chunks = each_chunk(signal, self.fs, cache, progress)
+        peaks = joined_peaks((chunk, self._in_chunk(samples, own)) for chunk, samples, own in chunks)
         if not self.is_finetuned:
             warn_of_another_rate(signal, peaks, self.fs, self.rates)
         return peaks
