@@ -14,12 +14,13 @@ from skecg._engine.features.classifier_inputs import classifier_inputs
 from skecg._engine.waves.resampled_lead import resampled_segments
 from skecg._finetuning.holdout import PARTS, Outcome
 from skecg.dsp._beats import beat_windows
+from skecg.dsp._running import running_mean
 from skecg.dsp._spans import overlapping
 from skecg.dsp._types import Array
 from skecg.metrics._beats import match_beats
 
 # The nodes of all trees as arrays, which any release can read: ``roots``, ``feature``, ``threshold``, ``children`` and
-# ``value``; and ``counts``, the beats of each class that they learned from.
+# ``value``; and ``shares``, how much of each class's shipped probability they hand out anew.
 Trees: TypeAlias = dict[str, Array]
 _N_TREES = 100
 _FEATURE_SHARE = 0.2  # that each split chooses from
@@ -27,7 +28,9 @@ _WINDOW_SAMPLES = (72, 104, 4)  # before and after a beat at 250 Hz, and the ste
 _PROBABILITY_COPIES = 3  # so that splits meet the shipped model's answer often among some 130 other columns
 _TREES_SHARE = 0.7  # of a well-known class's probability, which the trees may hand out anew
 _HALF_KNOWN_BEATS = 2  # with so many beats of a class, they may hand out half of that
-_ANCHOR_BEATS = 30  # a class with fewer labelled beats is filled up with unlabelled ones that the model is sure of
+_HALF_TRUSTED_ERRORS = 5  # where the shipped model gave a class wrongly so often, they get half of the rest too
+_SEEN_BEATS = 20  # on either side of a labelled beat; whoever corrected that one saw these too
+_FAIR_SAMPLE_GAP = 0.25  # by which a class's share may differ between a fair sample of beats and their neighbours
 _MOST_BEATS_A_CLASS = 4000  # bounds the time and the size of the trees
 _FEWEST_LABELS = 10
 _BLOCK_ROWS = 4096  # through the trees at a time
@@ -74,17 +77,27 @@ def labelled_beats(context: RecordContext) -> Beats:
     return beats
 
 
-def _anchors(records: Sequence[Beats], labelled: Array) -> list[Beats]:
-    """Corrections alone show no beat that was right, and trees grown on them would give every beat their class."""
-    shipped, classes = (np.concatenate([getattr(beats, name) for beats in records]) for name in ("shipped", "classes"))
-    anchored = np.full(len(classes), _UNLABELLED)
-    for index, count in enumerate(np.bincount(labelled, minlength=len(BEAT_CLASSES))):
-        said = np.flatnonzero((shipped.argmax(axis=1) == index) & (classes == _UNLABELLED))
-        if len(said) and count < _ANCHOR_BEATS:
-            sure = said[shipped[said, index] >= np.median(shipped[said, index])]
-            anchored[sure[np.linspace(0, len(sure) - 1, _ANCHOR_BEATS - count).astype(int)]] = index
-    parts = np.split(anchored, np.cumsum([len(beats.classes) for beats in records])[:-1])
-    return [beats._replace(classes=own).of(own != _UNLABELLED) for beats, own in zip(records, parts)]
+def _with_neighbours(records: Sequence[Beats]) -> list[Beats]:
+    """The labelled beats; and if they were picked out, as corrections are, those around them with the shipped class.
+
+    Corrections alone show no beat that was right, and trees grown on them would change every beat.
+    """
+    seen = [beats.of(running_mean(beats.classes != _UNLABELLED, _SEEN_BEATS) > 1e-9) for beats in records]
+    true, shipped = (np.concatenate([getattr(beats, name) for beats in seen]) for name in ("classes", "shipped"))
+    known, said = true != _UNLABELLED, shipped.argmax(axis=1)
+    shares = [np.bincount(some, minlength=len(BEAT_CLASSES)) / len(some) for some in (said[known], said)]
+    if np.mean(said[known] != true[known]) < 0.5 and np.abs(shares[0] - shares[1]).max() < _FAIR_SAMPLE_GAP:
+        return [beats.of(beats.classes != _UNLABELLED) for beats in seen]
+    return [b._replace(classes=np.where(b.classes == _UNLABELLED, b.shipped.argmax(axis=1), b.classes)) for b in seen]
+
+
+def _shares(records: Sequence[Beats]) -> Array:
+    """A class that the trees never saw keeps its shipped probability, unless the model gave it wrongly."""
+    true = np.concatenate([beats.classes for beats in records])
+    said = np.concatenate([beats.shipped.argmax(axis=1) for beats in records])
+    counts, errors = (np.bincount(some, minlength=len(BEAT_CLASSES)) for some in (true, said[said != true]))
+    shares = _TREES_SHARE * counts / (counts + _HALF_KNOWN_BEATS)
+    return shares + (1 - shares) * errors / (errors + _HALF_TRUSTED_ERRORS)
 
 
 def _grown(records: Sequence[Beats], rng: np.random.Generator) -> Trees:
@@ -92,9 +105,9 @@ def _grown(records: Sequence[Beats], rng: np.random.Generator) -> Trees:
 
     rows = np.concatenate([lead for beats in records for lead in beats.rows])
     classes = np.concatenate([np.tile(beats.classes, len(beats.rows)) for beats in records])
-    chosen = [rng.permutation(np.flatnonzero(classes == c))[:_MOST_BEATS_A_CLASS] for c in range(len(BEAT_CLASSES))]
+    some = np.hstack([rng.permutation(np.flatnonzero(classes == c))[:_MOST_BEATS_A_CLASS] for c in np.unique(classes)])
     forest = ExtraTreesClassifier(_N_TREES, max_features=_FEATURE_SHARE, random_state=int(rng.integers(1 << 31)))
-    trees = [own.tree_ for own in forest.fit(rows[np.concatenate(chosen)], classes[np.concatenate(chosen)])]
+    trees = [own.tree_ for own in forest.fit(rows[some], classes[some])]
     roots = np.cumsum([0, *(tree.node_count for tree in trees)])
     value = np.zeros((roots[-1], len(BEAT_CLASSES)), dtype=np.float32)
     value[:, forest.classes_] = np.concatenate([tree.value[:, 0] for tree in trees])
@@ -105,7 +118,7 @@ def _grown(records: Sequence[Beats], rng: np.random.Generator) -> Trees:
         "threshold": np.concatenate([tree.threshold for tree in trees]),
         "children": np.concatenate(children).astype(np.int32),
         "value": value,
-        "counts": np.bincount(np.concatenate([beats.classes for beats in records]), minlength=len(BEAT_CLASSES)),
+        "shares": _shares(records),
     }
 
 
@@ -128,8 +141,8 @@ def tree_votes(trees: Trees, rows: Array) -> Array:
 
 
 def corrected_probabilities(trees: Trees, beats: Beats) -> Array:
-    """A class that the trees never saw keeps the probability that the shipped model gave it."""
-    handed = beats.shipped * _TREES_SHARE * trees["counts"] / (trees["counts"] + _HALF_KNOWN_BEATS)
+    """The shipped probabilities, blended with the trees' votes."""
+    handed = beats.shipped * trees["shares"]
     votes = np.mean([tree_votes(trees, rows) for rows in beats.rows], axis=0)
     return beats.shipped - handed + handed.sum(axis=1, keepdims=True) * votes
 
@@ -149,17 +162,16 @@ def _folds(labelled: Sequence[Beats], groups: Array) -> list[Array]:
 
 def finetune_classifier(records: Sequence[Beats], groups: Array, rng: np.random.Generator) -> Outcome[Trees]:
     """Labels are few, so every fifth is set aside in turn. The score is the mean F1 of the classes among them."""
-    labelled = [beats.of(beats.classes != _UNLABELLED) for beats in records]
-    classes = np.concatenate([beats.classes for beats in labelled])
-    if len(classes) < _FEWEST_LABELS:
-        raise ValueError(f"Fine-tuning needs at least {_FEWEST_LABELS} labelled beats; y holds {len(classes)}.")
-    anchors, folds = _anchors(records, classes), _folds(labelled, groups)
+    if (count := sum(np.count_nonzero(beats.classes != _UNLABELLED) for beats in records)) < _FEWEST_LABELS:
+        raise ValueError(f"Fine-tuning needs at least {_FEWEST_LABELS} labelled beats; y holds {count}.")
+    labelled = _with_neighbours(records)
+    classes, folds = np.concatenate([beats.classes for beats in labelled]), _folds(labelled, groups)
     corrected: list[Any] = [beats.shipped.copy() for beats in labelled]
     for fold in tqdm(range(PARTS), "Fine-tuning the classifier", unit="fold", leave=False, disable=None):
         kept = [beats.of(own != fold) for beats, own in zip(labelled, folds)]
         if 0 < sum(len(beats.classes) for beats in kept) < len(classes):
-            trees = _grown([*kept, *anchors], rng)
+            trees = _grown(kept, rng)
             for probabilities, beats, own in zip(corrected, labelled, folds):
                 probabilities[own == fold] = corrected_probabilities(trees, beats.of(own == fold))
     shipped_score = _mean_f1(classes, np.concatenate([beats.shipped for beats in labelled]))
-    return Outcome(_grown([*labelled, *anchors], rng), shipped_score, _mean_f1(classes, np.concatenate(corrected)))
+    return Outcome(_grown(labelled, rng), shipped_score, _mean_f1(classes, np.concatenate(corrected)))

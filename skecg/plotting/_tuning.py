@@ -53,7 +53,13 @@ def plot_search(search: Any, *, score: str | None = None, ax: Axes | None = None
     if not is_shown.all():
         bottom = np.full(np.count_nonzero(~is_shown), 0.03)
         ax.scatter(
-            trials[~is_shown], bottom, 16, _PRUNED, "x", label="Pruned or far below", transform=ax.get_xaxis_transform()
+            trials[~is_shown],
+            bottom,
+            16,
+            _PRUNED,
+            marker="x",
+            label="Pruned or far below",
+            transform=ax.get_xaxis_transform(),
         )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Trial", ylabel="Held-out score" if name == "score" else literal(name), ymargin=0.15)

@@ -157,7 +157,7 @@ def compare(
     for name, count in _trial_counts(n_trials, list(methods)).items():
         check_step_rates(methods[name])
         if count and not isinstance(methods[name], OptunaSearch) and searched_paths(methods[name], {}):
-            settings = {"n_trials": count, "random_state": random_state, "progress": False}
+            settings: dict[str, Any] = {"n_trials": count, "random_state": random_state, "progress": False}
             methods[name] = OptunaSearch(methods[name], scoring=scoring, **settings)
 
     stratified = all(map(is_classifier, methods.values()))
