@@ -40,7 +40,8 @@ def either_data(request):
 
 
 @each(page for page in PAGES if page != tutorial.PAGE and (blocks(page, "python") or blocks(page, "sh")))
-def test_code_blocks(path, no_data):
+def test_code_blocks(path, request):
+    request.getfixturevalue("real_data" if path.name == "README.md" else "no_data")
     names = {"__name__": "manual"}
     for block in blocks(path, "python"):
         exec(compile(block, str(path), "exec"), names)

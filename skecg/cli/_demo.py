@@ -13,7 +13,7 @@ from skecg import datasets, metrics
 from skecg._core.atomic import staged
 from skecg._core.record import AnnotatedRecord
 from skecg.plotting import plot_strip
-from skecg.recipes import guided
+from skecg.recipes._choice import textbook_or_guided
 from skecg.tuning import tune
 
 _FS = 360  # Hz, as in MIT-BIH
@@ -56,7 +56,7 @@ def _beginning(record: AnnotatedRecord) -> AnnotatedRecord:
 def _draw(path: Path, strips: dict[str, Any], peaks: Any, labels: Any) -> None:
     ectopic = peaks[(labels == "V") & (peaks > 4 * _FS) & (peaks < (_SECONDS - 4) * _FS)]
     start = ectopic[0] / _FS - 4 if len(ectopic) else 0
-    figure = Figure(figsize=(11, 8), layout="constrained")
+    figure = Figure(figsize=(11, 10), layout="constrained")
     for (title, record), ax in zip(strips.items(), figure.subplots(len(strips), sharex=True, sharey=True)):
         marks = {"peaks": peaks, "labels": labels} if title.startswith("skecg") else {}
         plot_strip(record, start=start, duration=8, title=title, ax=ax, **marks).label_outer()
@@ -68,17 +68,23 @@ def run_demo(figure: Path, n_trials: int, seed: int, say: Callable[[str], None])
     """Tell each step through ``say``, save the figure and return the figures."""
     source, train, test, noise = _material(seed)
     say(f"Data: {source}, at {_SNR} dB")
-    say(f"Tuning a Pipeline with no learned model on {len(train)} patients, in {n_trials} trials")
+    say(f"Tuning a textbook wavelet Pipeline and its choice of steps on {len(train)} patients, in {n_trials} trials")
     X, y, groups = datasets.make_denoising_set(train, noise, _SNR, duration=20, n_strips=1, random_state=seed)
-    search = tune(guided(_FS), X, y, groups=groups, n_trials=n_trials, random_state=seed)
+    pipeline, space = textbook_or_guided(_FS)
+    search = tune(pipeline, X, y, groups=groups, space=space, n_trials=n_trials, random_state=seed)
 
     truth = [_beginning(record) for record in test]
     noisy = datasets.add_noise(truth, noise, _SNR, split="test", random_state=seed)
-    outputs = {"Noisy input": noisy, "Tuned Pipeline": search.transform(noisy), "skecg.clean": skecg.clean(noisy)}
+    outputs = {
+        "Noisy input": noisy,
+        "Untuned Pipeline": pipeline.fit(X).transform(noisy),
+        "Tuned Pipeline": search.transform(noisy),
+        "skecg.clean": skecg.clean(noisy),
+    }
     scores = {name: {"snr": metrics.snr(truth, out), "prd": metrics.prd(truth, out)} for name, out in outputs.items()}
     say(f"On {len(test)} other patients:")
     for name, score in scores.items():
-        say(f"  {name:15} SNR {score['snr']:5.1f} dB   PRD {score['prd']:5.1f}%")
+        say(f"  {name:16} SNR {score['snr']:5.1f} dB   PRD {score['prd']:5.1f}%")
 
     peaks = skecg.find_beats(noisy)
     labels, beat_f1 = skecg.label_beats(noisy, peaks=peaks), metrics.beat_scores(truth, peaks, fs=_FS).f1

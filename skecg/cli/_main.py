@@ -188,7 +188,7 @@ def _parser() -> argparse.ArgumentParser:
     tune("--steps", type=int, metavar="N", help="of fine-tuning, for each network; default: 500")
     tune("--scoring", choices=["snr", "snr_gain", "prd", "rmse", "correlation"], default="snr", help="default: snr")
     tune("--storage", metavar="FILE_OR_URL", help="keep the study here, to resume or share it")
-    for add, trials in ((tune, 60), (demo, 24)):
+    for add, trials in ((tune, 60), (demo, 40)):
         add("--trials", type=int, default=trials, metavar="N", help=f"default: {trials}")
         add("--seed", type=int, default=0, metavar="N", help="default: 0")
     demo("-o", "--output", type=Path, default=Path("skecg-demo.png"), metavar="FILE", help="default: skecg-demo.png")

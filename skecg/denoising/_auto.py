@@ -115,7 +115,7 @@ class AutoDenoiser(FinetunesNetworks, BaseDenoiser):
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Measure the noise in ``X``. With ``finetune``, first learn from its clean version ``y``, else ignored.
 
-        ``groups`` gives each record's patient, so that whole patients are set aside for the check.
+        ``groups`` gives each record's patient, so that, of ten or more, whole ones are set aside for the check.
         """
         signals = self._begin_fit(X)
         if self.finetune:

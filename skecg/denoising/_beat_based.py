@@ -37,6 +37,11 @@ def _outline(x: Array, fs: float) -> Array:
     return highpass(lowpass(x, fs, 30), fs, 2)
 
 
+def _standing_out(power: Array, noise: Array) -> Array:
+    """From 0, where the noise explains the power, to 1."""
+    return 1 / (1 + (_STANDS_OUT * noise / (power + 1e-30)) ** 4)
+
+
 class _BeatDenoiser(BaseDenoiser):
     detector: str
     heart_rate_range: Rates
@@ -192,8 +197,12 @@ class GuidedFilter(_BeatDenoiser):
             )
             # A beat like no other may hold all that it shows, and the band's usual power besides.
             ectopic = (shown := self._power(difference, seconds)) + self._power(band, 20) + least
-            if edge > _HIGHEST_WAVE_HZ:  # a QRS complex would stand out here, so what does not is a pause's noise
-                ectopic *= 1 / (1 + (_STANDS_OUT * noise / (shown + 1e-30)) ** 4)
+            if edge > _HIGHEST_WAVE_HZ:
+                # Few beats reach into a pause, or none, so its guide is noisy. A QRS complex would stand out from that.
+                ectopic *= _standing_out(shown, noise)
+                guide_noise = noise * np.minimum(1, lone / OWN_WEIGHT)
+                excess = 1 - np.sqrt(np.minimum(1, np.median(lone) / lone))  # over the guide's noise elsewhere
+                out -= band * excess * (1 - _standing_out(self._power(band, seconds), guide_noise))
             allowed = self.variation**2 * power + lone**2 * ectopic
             out += difference / (1 + (noise / allowed) ** (1 - (1 - _FIRMNESS) * (1 - lone)))
         return out

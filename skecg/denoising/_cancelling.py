@@ -97,7 +97,7 @@ class ChannelCanceller:
         self._trackings = [Tracking(recursion, self._form.inner(own)) for own in weights]
         self._padding, self._centring = Padding(n_taps - 1 - delay, delay), Centring(n_leads, fs)
         self._leads, self._padded = np.empty((n_leads, 0)), np.empty((2, n_channels, 0))
-        self._gains, self._centre = weights.sum(axis=2), n_taps - 1 - delay
+        self._fitted = weights
         self.lookahead = self._padding.lookahead
 
     def push(self, leads: Array, reference: Array) -> Array:
@@ -115,8 +115,10 @@ class ChannelCanceller:
         count = max(0, min(self._leads.shape[1], self._padded.shape[-1] - self._span))
         leads, self._leads = self._leads[:, :count], self._leads[:, count:]
         (centred, means), self._padded = self._padded[..., : count + self._span], self._padded[..., count:]
-        out, flat = leads - self._gains @ means[:, self._centre :][:, :count], (centred.T / self._form.scale).ravel()
-        for x, desired, tracking in zip(out, self._centring.parts(leads)[0], self._trackings):
+        out, flat = leads.copy(), (centred.T / self._form.scale).ravel()
+        for x, desired, fitted, tracking in zip(out, self._centring.parts(leads)[0], self._fitted, self._trackings):
+            for row, taps in zip(means, fitted) if count else ():
+                x -= np.convolve(row, taps, "valid")
             for start, stop in runs(~np.isnan(x)).tolist():
                 x[start:stop] -= tracking.follow(flat[start * len(centred) :], len(centred), desired[start:stop])
         return out

@@ -74,7 +74,7 @@ class NeuralDetector(FinetunesNetworks, BaseDetector):
         """Check ``X``. With ``finetune``, learn from each record's beats ``y``, which is otherwise ignored.
 
         Every beat from a record's first mark to its last must be marked. ``groups`` gives each record's patient, so
-        that whole patients are set aside for the check.
+        that, of ten or more, whole ones are set aside for the check.
         """
         signals = self._begin_fit(X)
         if self.finetune:

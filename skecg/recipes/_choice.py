@@ -1,4 +1,4 @@
-"""A Pipeline and a space with which a search chooses between denoising methods."""
+"""Pipelines and spaces with which a search chooses between denoising methods."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,3 +30,10 @@ def choice_of_methods(fs: float, names: Sequence[str]) -> tuple[Pipeline, dict[s
     """The high-pass and notch of :func:`guided`, and then the step ``method``; and the space that offers ``names``."""
     methods = [Pipeline(_steps(name, fs)) for name in names]
     return Pipeline([*guided(fs).steps[:2], ("method", methods[0])]), {"method": methods}
+
+
+def textbook_or_guided(fs: float) -> tuple[Pipeline, dict[str, Any]]:
+    """Baseline removal and the textbook wavelet threshold; and a space that offers a guided filter before that too."""
+    wavelet = denoising.WaveletDenoiser(fs=fs, decomposition="dwt", wavelet="db4", rule="universal", shrinkage="soft")
+    steps = [("baseline", denoising.BaselineRemover(fs=fs)), ("motion", "passthrough"), ("wavelet", wavelet)]
+    return Pipeline(steps), {"motion": ["passthrough", denoising.GuidedFilter(fs=fs)]}

@@ -74,6 +74,16 @@ def test_the_guided_filter_follows_its_formula(rng):
     np.testing.assert_allclose(result[100:600], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("pauses", [[(30, 31.2)], [(20, 21.2), (30, 31.2)]], ids=["alone", "with one like it"])
+def test_the_guided_filter_leaves_no_burst_of_noise_in_a_pause(pauses):
+    record = simulate_ecg(60, fs=FS, pauses=pauses, random_state=0)
+    noisy = add_noise(record.signal[0], "white", 6, fs=FS, random_state=0)
+    before = record.beats[np.diff(record.beats).argmax()]
+    left = np.diff(GuidedFilter(fs=FS).transform(noisy))[before + 125 : before + 225]
+    elsewhere = np.diff(GuidedFilter(fs=FS).transform(noisy) - record.signal[0])[5 * FS : 15 * FS]
+    assert left.std() < 1.3 * elsewhere.std()
+
+
 @one_lead
 def test_a_pause_stays_empty_and_a_lone_ectopic_beat_keeps_its_shape(cls):
     record = simulate_ecg(60, fs=FS, ventricular=0.02, pauses=[(20, 25)], random_state=3)
