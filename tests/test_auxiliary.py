@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -19,6 +20,7 @@ from skecg.preprocessing import LeadScaler, Resampler
 from skecg.tuning import tune
 
 FS = 250
+DATA = Path(__file__).parent / "data"
 
 
 def moving(seed, seconds=40, gravity=9.81):
@@ -70,10 +72,10 @@ def test_the_step_size_can_be_tuned(several):
         tune(CANCELLER, X)
 
 
-def test_a_canceller_of_an_earlier_release_still_works():
-    earlier = pickle.loads(pickle.dumps(CANCELLER))
-    del earlier.reference_levels_
-    np.testing.assert_allclose(earlier.transform(RECORD).signal, CANCELLER.transform(RECORD).signal)
+def test_a_canceller_that_release_0_2_saved_gives_what_it_gave():
+    stored = np.load(DATA / "version-2-canceller-signals.npz")
+    result = skecg.io.load_pipeline(DATA / "version-2-canceller.skecg").transform(Record(stored["input"], FS))
+    np.testing.assert_allclose(result.signal, stored["output"], atol=1e-9)
 
 
 @pytest.mark.parametrize(

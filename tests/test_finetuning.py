@@ -36,7 +36,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The heart seems")
 
 @pytest.fixture(scope="module")
 def denoiser():
-    return AutoDenoiser(fs=FS, finetune=True, n_steps=70, random_state=0).fit(NOISY, TRAIN)
+    return AutoDenoiser(fs=FS, finetune=True, n_steps=100, random_state=0).fit(NOISY, TRAIN)
 
 
 @pytest.fixture(scope="module")

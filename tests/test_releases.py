@@ -61,7 +61,14 @@ def test_its_pickles_load_and_its_study_resumes(stored, monkeypatch):
 
 def test_its_denoiser_gains_the_later_parameters(stored):
     denoiser = pickle.loads((stored / "denoiser.pickle").read_bytes())
-    assert denoiser.get_params() == {"fs": 250, "strength": 0.8, "band": "monitoring", "heart_rate_range": (20, 300)}
+    later = {
+        "band": "monitoring",
+        "heart_rate_range": (20, 300),
+        "finetune": False,
+        "n_steps": 500,
+        "random_state": None,
+    }
+    assert denoiser.get_params() == {"fs": 250, "strength": 0.8} | later
 
 
 def test_analyses_of_0_2_0_clean_their_record_when_asked(tmp_path):

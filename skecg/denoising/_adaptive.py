@@ -1,13 +1,15 @@
 """Adaptive filters: supervised, as noise cancellers, and as the bare recursion."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from skecg._compat.cancellers import without_mains, without_reference
 from skecg._core.checks import check_choice, check_integer, check_number
 from skecg._core.record import Record
-from skecg._core.signals import as_signals, has_gaps, paired, segments
+from skecg._core.signals import as_signals, has_gaps, map_segments, paired, segments
 from skecg._core.space import Choice, Range, Space
 from skecg.base import BaseDenoiser
 from skecg.denoising._cancelling import (
@@ -92,7 +94,7 @@ class AdaptiveFilter(BaseDenoiser):
         (n_taps,), newest sample first. With reference channels, (n_other_leads, n_channels, n_taps). With a mains
         reference, a cosine and a sine weight for each harmonic; the mains' phase differs between records, so
         ``transform`` finds its own on the first 0.2 s of each.
-    reference_levels_ : array of shape (2, n_channels)
+    reference_levels_ : array of shape (2, n_channels) or None
         With reference channels, the mean and the RMS of each in ``fit``. The step size is relative to that RMS.
     mode_ : {"supervised", "delayed", "mains", "channels"}
         How ``transform`` works.
@@ -292,8 +294,8 @@ class AdaptiveFilter(BaseDenoiser):
     def _fit_records(
         self, records: list[Array], clean: list[Array] | None, auxiliary: Sequence[Mapping[str, Record]] = ()
     ) -> None:
-        for name in ("weights_", "reference_levels_"):
-            self.__dict__.pop(name, None)
+        self.__dict__.pop("weights_", None)
+        self.reference_levels_: Any = None
         self.mode_, self.n_samples_seen_, self.frequency_ = self._mode(clean), 0, self.frequency
         if self.mode_ == "channels":
             self.reference_levels_ = reference_levels(list(map(self._references, records, auxiliary)))
@@ -308,8 +310,7 @@ class AdaptiveFilter(BaseDenoiser):
     def _aligned_reference(self, record: Array, auxiliary: Mapping[str, Record]) -> tuple[Array, Array]:
         """What ``Reference`` gives, and the rows' usual RMS."""
         channels = self._references(record, auxiliary)
-        # Before 0.3.0, fit stored no levels, and each record gave its own.
-        levels = self.reference_levels_ if hasattr(self, "reference_levels_") else reference_levels([channels])
+        levels = reference_levels([channels]) if self._is_from_earlier_release() else self.reference_levels_
         return whole_reference(channels, levels, self.fs, record.shape[1]), levels[1]
 
     def _channel_examples(
@@ -361,7 +362,20 @@ class AdaptiveFilter(BaseDenoiser):
             raise ValueError("The fitted weights do not match n_taps and reference; fit the filter again.")
         return ChannelCanceller(self._recursion(self.weights_[0].size), self.weights_, rms, self._delay(), self.fs)
 
+    def _is_from_earlier_release(self) -> bool:
+        return not hasattr(self, "reference_levels_")
+
+    def _track(self, rows: list[Array], n_taps: int, scale: Array | None, desired: Array, weights: Array) -> Array:
+        taps = Taps.of(rows, n_taps, self._delay() if n_taps > 1 else 0, scale=scale)
+        return Tracking(self._recursion(weights.size), taps.inner(weights)).follow(taps.flat, len(rows), desired)
+
     def _cancelled(self, record: Array, auxiliary: Mapping[str, Record]) -> Array:
+        if self._is_from_earlier_release():
+            out = record.copy()
+            for lead, weights in zip(self._targets(len(record)), self.weights_):
+                rows = [record[lead], *record[self._channels()]]
+                out[lead] = map_segments(partial(without_reference, self._track, weights), rows, self.fs)
+            return out
         leads, (reference, rms) = self._targets(len(record)), self._aligned_reference(record, auxiliary)
         canceller = self._channel_canceller(rms)
         blocks = (slice(at, at + _BLOCK_SAMPLES) for at in range(0, record.shape[1], _BLOCK_SAMPLES))
@@ -380,6 +394,8 @@ class AdaptiveFilter(BaseDenoiser):
         return self._mains_canceller(self.frequency_) if self.frequency_ else Convolution(np.ones(1), 0)
 
     def _denoise(self, x: Array) -> Array:
+        if self.mode_ == "mains" and self.frequency_ and self._is_from_earlier_release():
+            return without_mains(self._track, x, self.fs, self.frequency_, harmonic_orders(self.frequency_, self.fs))
         if canceller := self._causal():
             blocks = np.split(x, range(_BLOCK_SAMPLES, len(x), _BLOCK_SAMPLES))
             return np.concatenate([*map(canceller.push, blocks), canceller.close()])

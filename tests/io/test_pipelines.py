@@ -64,7 +64,7 @@ def test_only_skecg_classes_are_saved_or_loaded(tmp_path):
             {"class": "IIRFilter", "parameters": {"dict": {"fs": 9}}, "state": {"dict": {"__class__": 1}}},
         ),
         "other than parameters": (1, {"class": "Pipeline", "parameters": {"dict": {"memory": "."}}, "state": empty}),
-        "upgrade skecg": (3, {"class": "IIRFilter"}),
+        "upgrade skecg": (4, {"class": "IIRFilter"}),
     }
     for cause, (version, estimator) in cases.items():
         np.savez(
@@ -89,7 +89,7 @@ def test_features_and_classifiers_are_saved_too(tmp_path):
     beats = classification.BeatClassifier(fs=250).fit(records, records)
     for model in (forest, beats):
         save_pipeline(tmp_path / "a.skecg", model, overwrite=True)
-        assert version_of(tmp_path / "a.skecg") == 2
+        assert version_of(tmp_path / "a.skecg") == 3
         np.testing.assert_array_equal(
             load_pipeline(tmp_path / "a.skecg").predict_proba(records[:1]), model.predict_proba(records[:1])
         )
