@@ -51,12 +51,14 @@ def classifier():
 
 
 def test_the_denoiser_learns_a_new_noise_and_keeps_the_others(denoiser):
-    def gain(model, noisy):
-        return snr_gain(TEST, model.transform(noisy), noisy)
+    others = [simulate_ecg(20, fs=FS, morphology="random", random_state=seed) for seed in range(10, 18)]
 
-    shipped, usual = AutoDenoiser(fs=FS), add_noise(TEST, ["muscle", "motion"], 3, random_state=0)
-    assert gain(denoiser, NOISY_TEST) > gain(shipped, NOISY_TEST) + 3
-    assert gain(denoiser, usual) > gain(shipped, usual) - 2
+    def change(noise, level):
+        noisy = add_noise(others, noise, level, random_state=0)
+        return snr_gain(others, denoiser.transform(noisy), skecg.clean(noisy))
+
+    assert change(PULSES, -1) > 5
+    assert change(["muscle", "motion"], 3) > -2
     assert denoiser.gain_ == denoiser.validation_scores_["finetuned"] - denoiser.validation_scores_["shipped"] > 3
 
 

@@ -36,7 +36,8 @@ _CROP_SAMPLES = 3072
 _BATCH_CROPS = 8
 # Shares of the examples. Pairs as they were given teach noise that follows the beats, which remixing would lose.
 _NOISES = {"as given": 0.15, "own": 0.42, "other": 0.33, "none": 0.1}
-_SIMULATED_SHARE = 0.2  # of the remixed examples' ECG
+_SIMULATED_SHARES = (0.6, 0.2)  # of the remixed examples' ECG; a few minutes of the user's would be learned by heart
+_OWN_SECONDS = (120, 1200)  # of the user's ECG, at which those shares hold
 _LEVEL_SPREAD_DB = 4.0  # around the level at which the user's noise came
 _OTHER_SNR_DB = (-5, 4, 22)  # the lowest, the likeliest and the highest
 
@@ -58,7 +59,8 @@ def _pair(excerpts: list[Excerpt], fs: float, rng: np.random.Generator) -> tuple
         clean, noise = chosen()
         return clean + noise, _ecg_band(clean)
     clean = _ecg_band(chosen(round(float(np.exp(rng.normal(0, STRETCH_SPREAD))), 2))[0])
-    if rng.random() < _SIMULATED_SHARE or not clean.any():
+    seconds = len(excerpts) * len(excerpts[0].rows[0]) / fs
+    if rng.random() < np.interp(seconds, _OWN_SECONDS, _SIMULATED_SHARES) or not clean.any():
         clean = _ecg_band(other_patient(len(clean) / MODEL_FS, MODEL_FS, rng).signal[0])
     clean *= (-1 if rng.random() < 0.3 else 1) / (clean.std() or 1)
     if kind == "own":
