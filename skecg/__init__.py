@@ -15,6 +15,8 @@ _forward_earlier_modules()
 _HOMES = {
     "Analysis": "_engine.analysis.result",
     "Record": "_core.record",
+    "Stream": "_live.stream",
+    "StreamUpdate": "_live.stream",
     "analyze": "_functions",
     "clean": "_functions",
     "delineate": "_functions",
@@ -40,7 +42,19 @@ _MODULES = (
     "report",
     "tuning",
 )
-__all__ = ["Analysis", "Record", "analyze", "clean", "delineate", "find_beats", "label_beats", "label_rhythm", "read"]
+__all__ = [
+    "Analysis",
+    "Record",
+    "Stream",
+    "StreamUpdate",
+    "analyze",
+    "clean",
+    "delineate",
+    "find_beats",
+    "label_beats",
+    "label_rhythm",
+    "read",
+]
 
 if TYPE_CHECKING:
     from skecg import (  # noqa: F401
@@ -63,6 +77,7 @@ if TYPE_CHECKING:
     from skecg._core.record import Record
     from skecg._engine.analysis.result import Analysis
     from skecg._functions import analyze, clean, delineate, find_beats, label_beats, label_rhythm
+    from skecg._live.stream import Stream, StreamUpdate
     from skecg.io import read
 
 

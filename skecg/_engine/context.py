@@ -8,6 +8,7 @@ from skecg._core.checks import check_integer
 from skecg._core.rates import HUMAN_RATES, Rates, human_fs
 from skecg._core.record import numbered_leads
 from skecg.dsp._dropouts import without_dropouts
+from skecg.dsp._overlap import NO_OVERLAP, Overlap
 from skecg.dsp._powerline import Powerline
 from skecg.dsp._types import Array
 
@@ -20,6 +21,8 @@ class Cache:
     What the user's own estimators predict replaces the shipped models' beats and classes too, but is not taken to
     have been reviewed.
     """
+
+    checks_rate = True  # whether detection warns of a heart that beats outside its range
 
     def __init__(self, given: Annotations | None = None) -> None:
         self.given = given
@@ -44,6 +47,10 @@ class Cache:
     def powerline(self, lead: int, span: slice, x: Array, fs: float) -> Powerline:
         """The powerline interference in ``x``, which is the gap-free ``span`` of ``lead``."""
         return self.get(("powerline", lead, span.start, span.stop), lambda: Powerline(x, fs), small=True)
+
+    def overlap(self, lead: int, span: slice) -> Overlap:
+        """What an earlier chunk computed of the gap-free ``span`` of ``lead``; only a live signal has any."""
+        return NO_OVERLAP
 
     def masked(self, signal: Array, fs: float) -> Array:
         """``signal`` with NaN in its drop-outs, which is the form in which beats are found and measured."""

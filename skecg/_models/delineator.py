@@ -34,6 +34,7 @@ BEAT_OUTPUTS = (
 FRAME_SAMPLES = 25  # of one frame of VF and noise: 0.1 s
 _RHYTHM_STEP = 5  # samples between the rhythm outputs that are kept, since they change slowly
 _BLOCK = 1 << 17  # samples at a time, which keeps the memory small
+_LEAST_THREADED = 6000  # samples; fewer take less time than starting a thread
 _P_FIRST = 88  # samples before a beat at which its P wave may start: 350 ms
 _P_LAST = 8  # samples before a beat by which its P wave has ended
 _QRS_HALF = 30  # samples on either side of a beat that its QRS complex may take: 120 ms
@@ -70,7 +71,7 @@ def _half_vote(x: Array) -> tuple[Array, Array]:
 
 def _outputs(x: Array) -> tuple[Array, Array]:
     """Probabilities of P, QRS and T, (3, n_times), and the rhythm outputs. Both polarities vote, so neither matters."""
-    upright, inverted = thread_map(_half_vote, (x, -x))
+    upright, inverted = (thread_map if len(x) > _LEAST_THREADED else map)(_half_vote, (x, -x))
     return upright[0] + inverted[0], upright[1] + inverted[1]
 
 

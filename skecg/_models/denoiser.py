@@ -10,6 +10,7 @@ import numpy as np
 from skecg._models.conditioning import local_scale
 from skecg._models.network import Network, Weights, network_with
 from skecg.dsp._iir import butterworth, highpass, sos_filter
+from skecg.dsp._overlap import NO_OVERLAP, Overlap
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._similar_beats import REACH_SECONDS, similar_beat_averages
 from skecg.dsp._spans import runs
@@ -91,9 +92,15 @@ def refined_estimate(output: Any, inputs: Any) -> Any:
 
 
 class NoisyLead:
-    """One gap-free, notched lead at ``MODEL_FS``, on its way through the networks, which see it over ``scale``."""
+    """One gap-free, notched lead at ``MODEL_FS``, on its way through the networks, which see it over ``scale``.
 
-    def __init__(self, x: Array, networks: Networks | None = None) -> None:
+    For a chunk of a live signal, ``unit`` is what ``x`` was divided by, and only the kept samples are refined.
+    """
+
+    def __init__(
+        self, x: Array, networks: Networks | None = None, overlap: Overlap = NO_OVERLAP, unit: float = 1.0
+    ) -> None:
+        self._overlap, self._unit = overlap, unit
         x, self._networks = x - x[0], networks or Networks.of()
         self.above = highpass(x, MODEL_FS, WANDER_HZ, 8)
         self.scale = local_scale(self.above, MODEL_FS, 1e-7)
@@ -101,26 +108,36 @@ class NoisyLead:
         top = (highpass(x - self.above, MODEL_FS, 0.2) / self.scale).astype(np.float32)
         self._wander = np.arcsinh(4 * top) / 2
 
-    def pilot_inputs(self) -> Array:
+    def pilot_inputs(self, first: int = 0) -> Array:
         """Shape (n_times, n_inputs). "present" tells the record from the zeros beyond its ends."""
-        slow, middle, fast = bands(self.above / self.scale)
-        return input_table(PILOT_INPUTS, wander=self._wander, present=1, slow=slow, middle=middle, fast=fast)
+        slow, middle, fast = bands(self.above[first:] / self.scale[first:])
+        return input_table(PILOT_INPUTS, wander=self._wander[first:], present=1, slow=slow, middle=middle, fast=fast)
 
     @cached_property
     def pilot(self) -> Array:
         """The first estimate, over ``scale``."""
-        inputs = self.pilot_inputs()
-        return pilot_estimate(self._networks.pilot(inputs), inputs)
 
-    def refiner_inputs(self, peaks: Array, span: slice = slice(None)) -> Array:
-        """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show."""
+        def estimate(first: int) -> Array:
+            inputs = self.pilot_inputs(first)
+            return pilot_estimate(self._networks.pilot(inputs), inputs)
+
+        return self._overlap.completed(
+            "pilot", MODEL_FS, len(self.above), estimate, lambda: self.scale * np.float64(self._unit)
+        )
+
+    def refiner_inputs(self, peaks: Array, span: slice = slice(None), skipped: int = 0) -> Array:
+        """Shape (n_times, n_inputs): the pilot's estimate, what it removed, and what the other beats show.
+
+        The first ``skipped`` samples of the span get no row, but their beats count.
+        """
         pilot, scale, above = self.pilot[span], self.scale[span], self.above[span]
         first, stop, _ = span.indices(len(self.above))
         peaks, removed = peaks[(peaks >= first) & (peaks < stop)] - first, above - pilot * scale
         power = np.abs(running_mean(removed**2, round(0.2 * MODEL_FS))) + (0.02 * scale) ** 2
         usual_power = 1 / running_mean(1 / power, round(15 * MODEL_FS))
         trust = 2 * usual_power / (power + usual_power)  # quiet stretches count for more
-        *differences, weight = similar_beat_averages(pilot * scale, above, trust, peaks, MODEL_FS)
+        *differences, weight = similar_beat_averages(pilot * scale, above, trust, peaks, MODEL_FS, skipped)
+        pilot, scale, removed, usual_power = (x[skipped:] for x in (pilot, scale, removed, usual_power))
         gain = GAIN / scale
         to_average, to_raw_average, to_near_average, spread = (difference * gain for difference in differences)
         slow, middle, fast = bands(removed * gain)
@@ -128,7 +145,7 @@ class NoisyLead:
         return input_table(
             REFINER_INPUTS,
             pilot=pilot,
-            wander=self._wander[span],
+            wander=self._wander[span][skipped:],
             present=1,
             spread=spread,
             support=weight / (weight + _HALF_SUPPORT),
@@ -158,10 +175,13 @@ class NoisyLead:
             spans = runs(near) * second // network.grid * network.grid
             return np.where(runs(near) == len(need), len(share), spans)
 
-        parts = widened(network.reach / second)
+        needed = self._overlap.first_needed(MODEL_FS)
+        parts = np.maximum(widened(network.reach / second), needed)
         for first, stop in widened(REACH_SECONDS).tolist():
-            inputs = self.refiner_inputs(peaks, slice(first, stop))
-            for start, end in parts[(parts[:, 0] >= first) & (parts[:, 1] <= stop)].tolist():
-                own = inputs[start - first : end - first]
+            if (begin := max(first, needed)) >= stop:
+                continue
+            inputs = self.refiner_inputs(peaks, slice(first, stop), begin - first)
+            for start, end in parts[(parts[:, 0] >= first) & (parts[:, 1] <= stop) & (parts[:, 1] > needed)].tolist():
+                own = inputs[start - begin : end - begin]
                 estimate[start:end] += share[start:end] * (refined_estimate(network(own), own) - estimate[start:end])
         return estimate * self.scale

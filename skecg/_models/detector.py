@@ -8,6 +8,7 @@ from skecg._models.conditioning import condition
 from skecg._models.delineator import sigmoid
 from skecg._models.network import Network, load_network
 from skecg.dsp._beats import find_maxima
+from skecg.dsp._overlap import NO_OVERLAP, Overlap
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 
@@ -23,12 +24,19 @@ class DetectorOutput(NamedTuple):
     vf: float  # the highest probability of ventricular fibrillation over any second
 
 
-def run_detector(inputs: Array, network: Network | None = None) -> DetectorOutput:
+def run_detector(inputs: Array, network: Network | None = None, overlap: Overlap = NO_OVERLAP) -> DetectorOutput:
     """For a lead that is conditioned already."""
-    logits = (network or load_network("detector"))(inputs)
+    name, run = ("finetuned", network) if network else ("detector", load_network("detector"))
+
+    def compute(first: int) -> Array:
+        logits = run(inputs[first:])
+        logits[:, -1] = logits[::_VF_STEP, -1].repeat(_VF_STEP)[: len(logits)]  # those between were never trained
+        return logits
+
+    logits = overlap.completed(name, DETECTOR_FS, len(inputs), compute)
     # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
     beat = running_mean(sigmoid(logits[:, 0]), round(0.03 * DETECTOR_FS))
-    vf = running_mean(sigmoid(logits[::_VF_STEP, -1]), round(DETECTOR_FS / _VF_STEP / 2))
+    vf = running_mean(sigmoid(logits[min(overlap.first_needed(DETECTOR_FS), len(logits) - 1) :: _VF_STEP, -1]), round(DETECTOR_FS / _VF_STEP / 2))
     return DetectorOutput(beat, float(vf.max()))
 
 

@@ -51,7 +51,7 @@ class BaseDetector(_SignalTransformer):
         check_detectable(self.fs, self.heart_rate_range)
 
     def _detection(self) -> Detection:
-        return Detection(self.fs, check_rates(self.heart_rate_range), lambda x, fs: Detected(self._detect(x, fs)))
+        return Detection(self.fs, check_rates(self.heart_rate_range), lambda x, fs, _: Detected(self._detect(x, fs)))
 
     def _detect(self, x: Array, fs: float) -> Array:
         raise NotImplementedError

@@ -27,14 +27,21 @@ def alias(frequency: float, fs: float) -> float:
     return abs(frequency - fs * round(frequency / fs))
 
 
+@lru_cache(maxsize=8)
+def _taper(size: int) -> Array:
+    return np.hanning(size + 2)[1:-1]
+
+
 def powerline_spectrum(x: Array, fs: float, most_windows: int = 24) -> tuple[Array, Array]:
     """Frequencies and mean power of windows spread over the whole signal; a tone's bins sum to its power."""
     size = min(len(x), max(4, int(_WINDOW_SECONDS * fs)))
     starts = np.linspace(0, len(x) - size, min(most_windows, 2 * len(x) // size - 1)).astype(int)
     windows = np.array([x[start : start + size] for start in starts], dtype=np.float64)
-    taper = np.hanning(size + 2)[1:-1]
-    spectra = np.fft.rfft((windows - windows.mean(axis=1, keepdims=True)) * taper)
-    return np.fft.rfftfreq(size, 1 / fs), np.mean(np.abs(spectra) ** 2, axis=0) * 2 / (size * taper @ taper)
+    taper = _taper(size)
+    windows -= windows.mean(axis=1, keepdims=True)
+    spectra = np.fft.rfft(windows * taper).view(np.float64)
+    power = np.einsum("ij,ij->j", spectra, spectra) * (2 / (len(starts) * size * (taper @ taper)))
+    return np.fft.rfftfreq(size, 1 / fs), power[::2] + power[1::2]
 
 
 @lru_cache(maxsize=256)
@@ -49,14 +56,15 @@ def line_strength(frequencies: Array, power: Array, near: float) -> tuple[float,
     """Frequency, power and height over its surroundings of the strongest line close to ``near``."""
     step = frequencies[1] if len(frequencies) > 1 else np.inf
     close, around = _bins(len(frequencies), float(step), near)
-    if near < _LOWEST_HZ or not len(close) or len(around) < 3 or not power[close].any():
+    if near < _LOWEST_HZ or not len(close) or len(around) < 3:
         return near, 0.0, 0.0
-    top = close[np.argmax(power[close])]
+    if not power[top := int(close[power[close].argmax()])]:
+        return near, 0.0, 0.0
     lobe = slice(max(0, top - 2), top + 3)
     # An upper quantile, because a steady heartbeat's own harmonics are lines too.
     floor = np.sort(power[around])[int(0.8 * len(around))] + 1e-12 * power[top]
-    centre = frequencies[lobe] @ power[lobe] / power[lobe].sum()
-    return float(centre), float(power[lobe].sum()), float(power[top] / floor)
+    total = sum(power[lobe].tolist())
+    return float(frequencies[lobe] @ power[lobe]) / total, total, float(power[top] / floor)
 
 
 class Powerline:

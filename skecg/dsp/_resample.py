@@ -7,6 +7,8 @@ import numpy as np
 from skecg.dsp._machinery.compiling import kernel, kernel_ready
 from skecg.dsp._types import Array
 
+LOBES = 16  # of the sinc, on either side
+
 
 @lru_cache(maxsize=64)
 def _sinc_table(cutoff: float, lobes: int) -> Array:
@@ -48,7 +50,13 @@ def sinc_reach(fs: float, new_fs: float, lobes: int) -> int:
 
 
 def resample(
-    x: Array, fs: float, new_fs: float, length: int | None = None, *, lobes: int = 16, start: tuple[int, int] = (0, 0)
+    x: Array,
+    fs: float,
+    new_fs: float,
+    length: int | None = None,
+    *,
+    lobes: int = LOBES,
+    start: tuple[int, int] = (0, 0),
 ) -> Array:
     """``x`` at ``new_fs``, as a new float64 array. Sample 0 keeps its time, and the ends are mirrored.
 

@@ -27,11 +27,16 @@ def running_mean(x: Array, half: int) -> Array:
 
 
 @ordered_kernel
-def _window_ranks(padded: Array, rank: int, window: Array, rest: Array, out: Array) -> None:
+def _window_ranks(values: Array, rank: int, window: Array, rest: Array, out: Array) -> None:
     """``window`` is kept in order, without a branch: ``rest`` is it less its oldest value, between infinities."""
-    size = len(window)
-    for i in range(len(padded)):
-        old, new = padded[i - size] if i >= size else np.inf, padded[i] if padded[i] < np.inf else np.inf
+    size, n = len(window), len(values)
+    window[:], rest[:], rest[0] = np.inf, np.inf, -np.inf
+    for i in range(n + size - 1):
+        leaving, entering = i - size - size // 2, i - size // 2
+        if leaving < 0 or entering >= n:  # mirrored at the ends
+            leaving, entering = leaving % (2 * n), entering % (2 * n)
+            leaving, entering = min(leaving, 2 * n - 1 - leaving), min(entering, 2 * n - 1 - entering)
+        old, new = values[leaving] if i >= size else np.inf, values[entering] if values[entering] < np.inf else np.inf
         for k in range(size - 1):
             lower, upper = window[k], window[k + 1]
             rest[k + 1] = upper if lower >= old else lower
@@ -47,12 +52,8 @@ def running_quantile(values: Array, half: int, quantile: float = 0.5) -> Array:
     """Quantile of the values within ``half`` of each, mirrored at the ends. NaN counts as infinite."""
     if not len(values):
         return values
-    # numpy's own padding costs more than the work itself, for a strip's few dozen values.
-    both_ways = np.concatenate([values, values[::-1]], dtype=np.float64)
-    room, out = np.full(4 * half + 3, np.inf), np.empty(len(values))
-    room[2 * half + 1] = -np.inf
-    padded = both_ways.take(np.arange(-half, len(values) + half), mode="wrap")
-    _window_ranks(padded, round(2 * half * quantile), room[: 2 * half + 1], room[2 * half + 1 :], out)
+    window, rest, out = np.empty(2 * half + 1), np.empty(2 * half + 2), np.empty(len(values))
+    _window_ranks(kernel_ready(values), round(2 * half * quantile), window, rest, out)
     return out.astype(values.dtype, copy=False)
 
 
@@ -60,7 +61,9 @@ def block_power(x: Array, size: int) -> Array:
     """Mean square of each block of ``size`` samples; the last block takes the remainder too."""
     count = max(1, len(x) // size)
     whole, rest = x[: (count - 1) * size].reshape(count - 1, size), x[(count - 1) * size :]
-    return np.append(np.einsum("ij,ij->i", whole, whole) / size, np.mean(np.square(rest, dtype=np.float64)))
+    out = np.empty(count)
+    out[:-1], out[-1] = np.einsum("ij,ij->i", whole, whole) / size, np.square(rest, dtype=np.float64).sum() / len(rest)
+    return out
 
 
 def spread_blocks(values: Array, size: int, length: int) -> Array:
@@ -68,7 +71,7 @@ def spread_blocks(values: Array, size: int, length: int) -> Array:
     knots = np.concatenate([values[:1], values, values[-1:], values[-1:]]).astype(np.float32)
     ramp = np.arange(size, dtype=np.float32) / size
     first = size - size // 2
-    return (knots[:-1, None] + np.diff(knots)[:, None] * ramp).ravel()[first : first + length]
+    return (knots[:-1, None] + (knots[1:] - knots[:-1])[:, None] * ramp).ravel()[first : first + length]
 
 
 def or_zero(values: Array) -> Array:
@@ -84,10 +87,10 @@ def quantile_of(values: Array, share: float = 0.5) -> float:
 
 def sums_around(values: Array, centres: Array, half: int) -> Array:
     """Of the rows within ``half`` of each of ``centres``."""
-    totals = np.concatenate([0 * values[:1], np.cumsum(values, axis=0)])
-    return totals.take(centres + half + 1, axis=0, mode="clip") - totals.take(centres - half, axis=0, mode="clip")
+    totals = np.concatenate([0 * values[:1], values.cumsum(axis=0)])
+    return totals.take(centres + (half + 1), axis=0, mode="clip") - totals.take(centres - half, axis=0, mode="clip")
 
 
 def shifted(values: Array, by: int) -> Array:
     """Each row's neighbour ``by`` places later; the end rows stand in beyond the ends."""
-    return values.take(np.arange(len(values)) + by, mode="clip", axis=0)
+    return values.take(np.arange(by, len(values) + by), mode="clip", axis=0)

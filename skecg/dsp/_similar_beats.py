@@ -16,13 +16,18 @@ _BEATS_A_PART = 100
 
 
 @kernel
-def _align(guide: Array, peaks: Array, half: int, slack: int, shifts: Array, distances: Array, chosen: Array) -> None:
-    """For each chosen beat and its neighbours: the sub-sample shift that fits their QRS complexes, and the misfit."""
+def _align(
+    guide: Array, peaks: Array, half: int, slack: int, first: int, shifts: Array, distances: Array, chosen: Array
+) -> None:
+    """For each chosen beat and its neighbours: the sub-sample shift that fits their QRS complexes, and the misfit.
+
+    Pairs that both come before the beat ``first`` are passed over.
+    """
     width = 2 * half + 1
     errors = np.empty(2 * slack + 1)
     for i in chosen:
         own = guide[peaks[i] - half : peaks[i] + half + 1]
-        for j in range(i + 1, min(len(peaks), i + NEIGHBOURS + 1)):
+        for j in range(max(i + 1, first), min(len(peaks), i + NEIGHBOURS + 1)):
             best = 0
             for lag in range(len(errors)):
                 other = guide[peaks[j] - half - slack + lag :]
@@ -111,8 +116,8 @@ def beat_spans(peaks: Array, fs: float) -> Array:
     return np.column_stack([np.append(0.33 * fs, leads_in), after]).astype(np.int64)
 
 
-def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, fs: float) -> Array:
-    """Five float32 signals, shape (5, n_times), built from the beats other than the one at each sample.
+def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, fs: float, start: int = 0) -> Array:
+    """Five float32 signals from ``start`` on, built from the beats other than the one at each sample.
 
     They are: the broad average of ``guide``, that of ``raw`` and the near average of ``guide``, each less ``guide``;
     the spread of ``guide`` between beats; and the weight behind the broad average. Shapes are compared in ``guide``, a
@@ -120,13 +125,17 @@ def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, 
     """
     n, pad = len(guide), round(1.2 * fs)
     if len(peaks) < 2:
-        return np.zeros((5, n), dtype=np.float32)
-    guide, raw, trust = (np.pad(x.astype(np.float32), pad) for x in (guide, raw, trust))
+        return np.zeros((5, n - start), dtype=np.float32)
+    padded = np.zeros((3, n + 2 * pad), dtype=np.float32)
+    for row, x in zip(padded, (guide, raw, trust)):
+        row[pad:-pad] = x
+    guide, raw, trust = padded
+    first = int(np.searchsorted(peaks, start - pad))  # earlier beats do not reach the start
     peaks, half = peaks + pad, round(0.1 * fs)
     shifts = np.zeros((len(peaks), 2 * NEIGHBOURS + 1))
     distances = np.full(shifts.shape, np.inf)
     parts = np.array_split(np.arange(len(peaks)), len(peaks) // _BEATS_A_PART + 1)
-    thread_map(partial(_align, guide, peaks, half, round(0.04 * fs), shifts, distances), parts)
+    thread_map(partial(_align, guide, peaks, half, round(0.04 * fs), first, shifts, distances), parts)
     energy = guide[peaks[:, None] + np.arange(-half, half + 1)].var(axis=1) * (2 * half + 1)
 
     sums = np.zeros((6, len(guide)), dtype=np.float32)
@@ -135,9 +144,12 @@ def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, 
         _add_beats, guide, raw, trust, peaks, beat_spans(peaks, fs), shifts, broad, near, round(0.07 * fs), sums
     )
     for turn in (0, 1):  # beats overlap their neighbours, so parts that touch never run together
-        thread_map(add, parts[turn::2])
+        thread_map(add, [part[part >= first] for part in parts[turn::2]])
 
-    (weight, mean, squares, raw_mean, near_weight, near_mean), guide = sums[:, pad:-pad], guide[pad:-pad]
+    (weight, mean, squares, raw_mean, near_weight, near_mean), guide = (
+        sums[:, pad + start : -pad],
+        guide[pad + start : -pad],
+    )
     share = 1 / (weight + OWN_WEIGHT)
     spread = np.sqrt(np.maximum(squares * weight - mean**2, 0)) * share
     near_change = (near_mean - near_weight * guide) / (near_weight + 0.05)

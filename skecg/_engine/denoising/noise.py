@@ -11,6 +11,7 @@ from skecg.dsp._across_leads import in_windows, no_more_than_held
 from skecg.dsp._beats import qrs_correlation
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._machinery.threads import fill_in_blocks
+from skecg.dsp._overlap import Overlap
 from skecg.dsp._resample import resample
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._types import Array
@@ -69,11 +70,11 @@ def _between(peaks: Array, start: int, stop: int) -> Array:
     return np.unique(peaks[(peaks >= start) & (peaks < stop)]) - start
 
 
-def _noise_at_model_rate(x: Array, peaks: Array, networks: Networks | None) -> Array:
+def _noise_at_model_rate(x: Array, peaks: Array, networks: Networks | None, overlap: Overlap) -> Array:
     unit = np.ptp(x) or 1.0  # float32 must hold squares of the signal, whatever its units
 
     def compute(start: int, stop: int) -> Array:
-        lead, own = NoisyLead(x[start:stop] / unit, networks), _between(peaks, start, stop)
+        lead, own = NoisyLead(x[start:stop] / unit, networks, overlap, unit), _between(peaks, start, stop)
         noise = (lead.above - lead.refined(own)) * _heartbeat_weight(lead.above, own) * unit
         _spare_blocked_p_waves(noise, own)
         return noise
@@ -88,14 +89,14 @@ def _hiss_share(unseen: Array, size: int, burst: float) -> Array:
     return spread_blocks(np.minimum(1, burst * running_quantile(power, 20) / (power + 1e-300)) ** 2, size, len(unseen))
 
 
-def lead_noise(x: Array, fs: float, peaks: Array, networks: Networks | None) -> Array:
+def lead_noise(x: Array, fs: float, peaks: Array, networks: Networks | None, overlap: Overlap) -> Array:
     """The noise above the baseline wander in one gap-free, notched lead, whose beats are ``peaks``."""
     if fs == MODEL_FS:
-        return _noise_at_model_rate(x, peaks, networks)
+        return _noise_at_model_rate(x, peaks, networks, overlap)
     seen = resample(x, fs, MODEL_FS)
     unseen = resample(seen, MODEL_FS, fs, len(x))
     np.subtract(x, unseen, out=unseen)
-    noise = resample(_noise_at_model_rate(seen, _at_model_rate(peaks, fs), networks), MODEL_FS, fs, len(x))
+    noise = resample(_noise_at_model_rate(seen, _at_model_rate(peaks, fs), networks, overlap), MODEL_FS, fs, len(x))
     unseen *= _heartbeat_weight(x, peaks, fs)
     # Below the model's rate that band is narrow, and its hiss alone swells to several times its median power.
     size, burst = max(2, round(0.01 * fs)), 8.0 if fs < MODEL_FS else 2.5

@@ -97,7 +97,7 @@ class Denoising:
         def filter_segment(span: slice, x: Array) -> Array:
             notched = cache.powerline(lead, span, x, self.fs).removed_from(x, LEAST_POWERLINE_SHARE)
             own_peaks = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
-            noise[span] = lead_noise(notched, fs, own_peaks, self.networks)
+            noise[span] = lead_noise(notched, fs, own_peaks, self.networks, cache.overlap(lead, span))
             if notched is not x:
                 powerline[span] = self.without_wander(x - notched)
             filtered = self.without_wander(notched)

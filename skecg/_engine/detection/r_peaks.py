@@ -20,6 +20,7 @@ from skecg._models.network import Network
 from skecg._models.referee import judged_beats
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._marks import beat_marks
+from skecg.dsp._overlap import NO_OVERLAP, Overlap
 from skecg.dsp._types import Array
 
 BEAT_THRESHOLD = 0.5  # the least probability of a beat
@@ -44,12 +45,19 @@ class Detected(NamedTuple):
     vf: float = 0.0  # the highest probability of ventricular fibrillation, from a detector that gives one
 
 
-def network_beats(x: Array, fs: float, threshold: float = BEAT_THRESHOLD, finetuned: Network | None = None) -> Detected:
+def network_beats(
+    x: Array,
+    fs: float,
+    overlap: Overlap = NO_OVERLAP,
+    *,
+    threshold: float = BEAT_THRESHOLD,
+    finetuned: Network | None = None,
+) -> Detected:
     """Rough beat positions by the shipped network, or by a fine-tuned one."""
     inputs = condition(x, fs, DETECTOR_FS)
-    output = run_detector(inputs)
+    output = run_detector(inputs, None, overlap)
     if finetuned:  # it has seen no ventricular fibrillation, so that is still the shipped network's to suspect
-        output = output._replace(beat=run_detector(inputs, finetuned).beat)
+        output = output._replace(beat=run_detector(inputs, finetuned, overlap).beat)
     beats = judged_beats(inputs, output.beat, threshold)
     if threshold <= BEAT_THRESHOLD:  # whoever asks for surer beats wants no doubted ones
         beats = with_trains(inputs[:, 0].astype(np.float64), output.beat, beats)
@@ -66,11 +74,11 @@ class Heart(NamedTuple):
 
 @dataclass(frozen=True)
 class Detection:
-    """Finds a record's beats with ``detect(x, human_fs)``, which gives rough positions in one gap-free lead."""
+    """Finds a record's beats with ``detect(x, human_fs, overlap)``, which gives rough ones in a gap-free lead."""
 
     fs: float
     rates: Rates = HUMAN_RATES
-    detect: Callable[[Array, float], Detected] = network_beats
+    detect: Callable[[Array, float, Overlap], Detected] = network_beats
     # The check of the rate uses the shipped network, which may take the very noise that was learned for a fast heart.
     is_finetuned: bool = False
 
@@ -102,7 +110,7 @@ class Detection:
         check_detectable(self.fs, self.rates)
         chunks = each_chunk(signal, self.fs, cache, progress)
         peaks = joined_peaks((chunk, self._in_chunk(samples, own)) for chunk, samples, own in chunks)
-        if not self.is_finetuned:
+        if cache.checks_rate and not self.is_finetuned:
             warn_of_another_rate(signal, peaks, self.fs, self.rates)
         return peaks
 
@@ -123,7 +131,7 @@ class Detection:
             x = cache.powerline(index, span, raw, self.fs).removed_from(raw)
             only_powerline = x is not raw and np.ptp(x) < _LEAST_ECG_SHARE * np.ptp(raw)
             if len(x) >= _SHORTEST_SEGMENT_SECONDS * fs and not only_powerline:
-                detected = self.detect(x, fs)
+                detected = self.detect(x, fs, cache.overlap(index, span))
                 rough, vf = np.clip(np.round(detected.peaks).astype(np.int64), 0, len(x) - 1), max(vf, detected.vf)
                 found.append(span.start + beat_marks(x, rough, fs))
         peaks = np.sort(np.concatenate(found))

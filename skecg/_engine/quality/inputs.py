@@ -12,7 +12,7 @@ from skecg._engine.features.classifier_inputs import classifier_inputs, neighbou
 from skecg._engine.predictions.pooled import lead_probabilities
 from skecg._engine.quality.faults import fault_shares, window_edges
 from skecg._engine.waves.delineator_output import delineator_output
-from skecg.dsp._running import running_quantile
+from skecg.dsp._running import or_zero, running_quantile
 from skecg.dsp._types import Array
 
 _CLEAR_SIMILARITY = 0.85  # to a neighbour, for a beat to show the size of the record's QRS complexes
@@ -33,31 +33,24 @@ _BEAT_MEANS = (
     "rr_before",
     "rr_least_irregularity",
 )
+_FRAME_SUMMARIES = ("noise_mean", "noise_most", "noise_least", "vf_mean", "size_mean", "size_most", "size_least")
 
 
 def _logit(probability: Array) -> Array:
     return np.log((probability + 2e-3) / (1 + 2e-3 - probability))
 
 
-class _Groups:
-    """Summaries of the values between each two ``edges``. NaN is passed over, and a group without values gives 0."""
-
-    def __init__(self, edges: Array) -> None:
-        self._edges = edges
-
-    def _reduced(self, reduce: np.ufunc, values: Array) -> Array:
-        results = reduce.reduceat(np.append(values, np.nan), np.minimum(self._edges, len(values)))[:-1]
-        return np.where((np.diff(self._edges) > 0) & ~np.isnan(results), results, 0)
-
-    def mean(self, values: Array) -> Array:
-        known = ~np.isnan(values)
-        return self._reduced(np.add, np.where(known, values, 0)) / np.maximum(1, self._reduced(np.add, 1.0 * known))
-
-    def most(self, values: Array) -> Array:
-        return self._reduced(np.fmax, values)
-
-    def least(self, values: Array) -> Array:
-        return self._reduced(np.fmin, values)
+def _summaries(columns: dict[str, Array], edges: Array) -> dict[str, Array]:
+    """NAME_mean, NAME_most and NAME_least between each two ``edges``. NaN is passed over, and no values give 0."""
+    rows = np.full((len(columns), len(next(iter(columns.values()))) + 1), np.nan)
+    rows[:, :-1] = list(columns.values())
+    known, at = ~np.isnan(rows), np.minimum(edges, rows.shape[1] - 1)
+    sums, counts = (np.add.reduceat(values, at, axis=1) for values in (np.where(known, rows, 0), 1.0 * known))
+    most, least = (extreme.reduceat(rows, at, axis=1) for extreme in (np.fmax, np.fmin))
+    tables = or_zero(np.array([sums / np.maximum(1, counts), most, least])[..., :-1]) * (edges[1:] > edges[:-1])
+    return {
+        f"{name}_{kind}": row for kind, table in zip(("mean", "most", "least"), tables) for name, row in zip(columns, table)
+    }
 
 
 def usual_qrs_height(context: RecordContext) -> Array:
@@ -73,38 +66,26 @@ def usual_qrs_height(context: RecordContext) -> Array:
 
 
 def _of_beats(context: RecordContext, edges: Array) -> dict[str, Array]:
-    beats = _Groups(firsts := np.searchsorted(context.peaks, edges))
+    firsts, gaps = np.searchsorted(context.peaks, edges), np.diff(context.peaks, prepend=0, append=edges[-1])
     predicted, inputs = context.per_lead(lead_probabilities), context.per_lead(classifier_inputs)
-    columns = {name: beats.mean(inputs[name]) for name in _BEAT_MEANS}
     doubts = {name: _logit(predicted[name]) for name in ("artefact", "missed")}
     doubts |= {"unlike": inputs["unlike_neighbours"], "rr_change": np.log(np.abs(inputs["rr_vs_last"]) + 0.01)}
-    for name, values in doubts.items():
-        columns |= {f"{name}_mean": beats.mean(values), f"{name}_most": beats.most(values)}
-    gaps = np.diff(context.peaks, prepend=0, append=edges[-1]) / context.human_fs
-    longest = np.maximum(beats.most(gaps[:-1]), gaps[firsts[1:]])
+    summaries = _summaries({name: inputs[name] for name in _BEAT_MEANS} | doubts | {"gap": gaps[:-1]}, firsts)
+    longest = np.maximum(summaries["gap_most"], gaps[firsts[1:]]) / context.human_fs
+    names = [*(f"{name}_{kind}" for name in doubts for kind in ("mean", "most")), "own_qrs_least", "stray_qrs_most"]
+    columns = {name: summaries[f"{name}_mean"] for name in _BEAT_MEANS} | {name: summaries[name] for name in names}
     return columns | {
-        "own_qrs_least": beats.least(inputs["own_qrs"]),
-        "stray_qrs_most": beats.most(inputs["stray_qrs"]),
         "has_beats": 1.0 * (np.diff(firsts) > 0),
         "longest_gap": np.log(np.clip(longest, 0.2, _LONGEST_GAP_SECONDS)),
     }
 
 
 def _of_frames(context: RecordContext, edges: Array) -> dict[str, Array]:
-    output = context.per_lead(delineator_output)
-    frames, noise = _Groups(frames_at(context, edges)), _logit(output.noise)
-    usual = context.per_lead(usual_qrs_height)
+    output, usual = context.per_lead(delineator_output), context.per_lead(usual_qrs_height)
     size = np.log(np.clip(context.per_lead(frame_swings) / usual, 0.01, 30))
-    return {
-        "noise_mean": frames.mean(noise),
-        "noise_most": frames.most(noise),
-        "noise_least": frames.least(noise),
-        "vf_mean": frames.mean(_logit(output.vf)),
-        "size_mean": frames.mean(size),
-        "size_most": frames.most(size),
-        "size_least": frames.least(size),
-        "has_clear_beats": frames.most(1.0 * ~np.isnan(usual)),
-    }
+    frames = {"noise": _logit(output.noise), "vf": _logit(output.vf), "size": size, "clear": 1.0 * ~np.isnan(usual)}
+    summaries = _summaries(frames, frames_at(context, edges))
+    return {name: summaries[name] for name in _FRAME_SUMMARIES} | {"has_clear_beats": summaries["clear_most"]}
 
 
 def quality_inputs(context: RecordContext) -> dict[str, Array]:
