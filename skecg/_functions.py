@@ -69,8 +69,7 @@ def _label_beats(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
 def _label_rhythm(x: Any, fs: float, **options: Any) -> Any:
     from skecg.classification import RhythmClassifier
 
-    signals = as_signals(x, fs)
-    return signals.per_record(RhythmClassifier(fs=fs, **options).predict(signals).tolist())
+    return as_signals(x, fs).per_record(RhythmClassifier(fs=fs, **options).predict(x).tolist())
 
 
 def _with_labels(peaks: Any, labels: Any) -> Any:

@@ -11,7 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 from skecg._compat.fields import LoadsEarlierPickles
 from skecg._core.checks import check_fs
 from skecg._core.rates import HUMAN_RATES, human_fs
-from skecg._core.signals import Signals, as_clean_signals, as_signals, map_segments, segments, without_annotations
+from skecg._core.signals import (
+    Signals,
+    as_clean_signals,
+    as_signals,
+    map_segments,
+    segments,
+    warn_if_too_short,
+    without_annotations,
+)
 from skecg._core.space import Space
 from skecg.dsp._causal import Causal
 from skecg.dsp._machinery.threads import thread_map
@@ -65,7 +73,10 @@ class BaseECGEstimator(LoadsEarlierPickles, BaseEstimator):
 
     def _begin_use(self, X: Any) -> Signals:
         check_is_fitted(self)
-        return self._checked(X)
+        signals = self._checked(X)
+        if signals is not X:  # those that skecg has checked itself are parts of a longer signal
+            warn_if_too_short(signals, self.fs, self._human_fs)
+        return signals
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

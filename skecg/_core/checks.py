@@ -15,7 +15,10 @@ __all__ = [
     "check_integer",
     "check_intervals",
     "check_number",
+    "is_same_rate",
 ]
+
+_RATE_TOLERANCE = 1e-3  # share by which a rate that was worked out from timestamps may be off
 
 
 def check_fs(fs: Any) -> float:
@@ -23,6 +26,11 @@ def check_fs(fs: Any) -> float:
     if fs is None:
         raise ValueError("fs is missing; pass the sampling rate in Hz, such as fs=360.")
     return check_number("fs", fs)
+
+
+def is_same_rate(fs: float, other: float) -> bool:
+    """Whether two sampling rates count as one."""
+    return abs(fs / other - 1) <= _RATE_TOLERANCE
 
 
 def check_frequency(name: str, value: Any, fs: float) -> float:

@@ -2,12 +2,14 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from skecg._core.checks import is_same_rate
 from skecg._core.record import Record, check_orientation, numbered_leads
 from skecg.dsp._machinery.compiling import kernel_ready
 from skecg.dsp._spans import joined_spans, runs
@@ -16,6 +18,7 @@ from skecg.dsp._types import Array
 # A dropped sample or packet is bridged, so that filters keep their state; a longer gap starts a new segment.
 BRIDGED_SECONDS = 0.1
 SHORTEST_SEGMENT = 16
+_SHORTEST_BEAT_SECONDS = 0.5  # from the P wave to the end of the T wave
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ def as_signals(X: Any, fs: float | None = None, name: str = "X") -> Signals:
     if isinstance(X, Signals):
         return X
     if isinstance(X, Record):
-        if fs is not None and abs(X.fs / fs - 1) > 1e-3:
+        if fs is not None and not is_same_rate(X.fs, fs):
             raise ValueError(f"The record is sampled at {X.fs:g} Hz, but fs={fs:g}; set fs={X.fs:g} or resample it.")
         samples = [_as_float(X.signal, name)]
         return Signals(samples, True, lambda out: replace(X, signal=out[0]), [X.leads], channels=[X.auxiliary])
@@ -133,6 +136,17 @@ def _one_record(item: Any, fs: float | None, name: str) -> Signals:
     if array.ndim == 3:
         raise ValueError(f"{name} has shape {array.shape}; each record in a list is (n_times,) or (n_leads, n_times).")
     return as_signals(item, fs, name) if array.ndim == 1 else Signals([array], True, lambda out: out[0])
+
+
+def warn_if_too_short(signals: Signals, fs: float, human_fs: float) -> None:
+    """Such input is usually a packet of a live signal, for which an offline call gives no beats and a worse signal."""
+    length = max(record.shape[1] for record in signals.records)
+    if length < _SHORTEST_BEAT_SECONDS * human_fs:
+        warnings.warn(
+            f"The signal lasts only {length / fs:.2g} s, which is too short to hold a beat. If it is a packet of a "
+            "live signal, push it to a skecg.Stream; otherwise check fs, and that time is the last axis.",
+            stacklevel=4,
+        )
 
 
 def paired(first: Signals, second: Signals, names: str = "X and y") -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from skecg._core.checks import is_same_rate
 from skecg._core.record import Record, auxiliary_between
 from skecg._engine.chunks import Chunk, Progress, each_chunk, joined_peaks
 from skecg._engine.context import Cache
@@ -31,7 +32,7 @@ class OwnSteps:
     def check(self, record: Record, cache: Cache) -> None:
         """Refuse what cannot work on this record, with the beats that ``cache`` holds."""
         for name, fs in self.rates.items():
-            if abs(record.fs / fs - 1) > 1e-3:
+            if not is_same_rate(record.fs, fs):
                 raise ValueError(f"{name} has fs={fs:g}, but the record is sampled at {record.fs:g} Hz; resample it.")
         if cache.given and self.detector is not None:
             raise ValueError("Both beats and a detector were given; leave one of them out.")

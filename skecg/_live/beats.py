@@ -5,15 +5,15 @@ from collections import deque
 import numpy as np
 
 from skecg._engine.chunks import Chunk
+from skecg._engine.detection.rr_intervals import HARMLESS_GAP_SECONDS
+from skecg._models.detector import REFRACTORY_SECONDS
 from skecg.dsp._types import Array
 
 _EARLY_SECONDS = 0.06  # past the kept samples; the next chunk may put a beat there on the other side of the seam
-_REFRACTORY_SECONDS = 0.19  # two chunks' marks that are closer are the same beat
 _RATE_INTERVALS = 8  # the newest, whose mean gives the heart rate
 _FEWEST_INTERVALS = 3
 _RATE_SECONDS = 15.0  # older intervals do not count
 _SILENT_SECONDS = 3.0  # with no beat for so long, there is no rate
-_HARMLESS_GAP_SECONDS = 0.05  # too short to hide a QRS complex
 
 
 class LiveBeats:
@@ -30,11 +30,11 @@ class LiveBeats:
         peaks = peaks + chunk.first
         self._now = chunk.stop
         for peak in peaks[(peaks >= chunk.start) & (peaks < chunk.stop + _EARLY_SECONDS * self._human_fs)].tolist():
-            if peak - self._last <= _REFRACTORY_SECONDS * self._human_fs:
+            if peak - self._last <= REFRACTORY_SECONDS * self._human_fs:  # two chunks have marked it
                 continue
             if self._last >= chunk.first:
                 lost = np.isnan(masked[:, int(self._last) - chunk.first : peak - chunk.first]).all(axis=0)
-                if np.count_nonzero(lost) <= _HARMLESS_GAP_SECONDS * self._human_fs:
+                if np.count_nonzero(lost) <= HARMLESS_GAP_SECONDS * self._human_fs:
                     self._intervals.append((peak, peak - self._last))
             self._new.append(peak)
             self._last = peak

@@ -22,7 +22,7 @@ def _bridged_samples(fs: float) -> int:
 
 
 class _Lead:
-    """Runs an operation on a lead with gaps as ``map_segments`` does: it bridges short ones, and restarts after others."""
+    """Runs an operation on a lead as ``map_segments`` does: it bridges short gaps, and restarts after others."""
 
     def __init__(self, make: Callable[[], Causal], fs: float) -> None:
         self._make, self._longest = make, _bridged_samples(fs)

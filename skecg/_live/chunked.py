@@ -1,10 +1,12 @@
 """Stages that run the offline code on chunks of the last seconds, and look ahead as far as the delay allows."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import cache
 
 import numpy as np
 
-from skecg._core.rates import Rates, human_fs, time_scale
+from skecg._core.rates import HUMAN_RATES, Rates, human_fs, time_scale
 from skecg._core.record import Record
 from skecg._engine.chunks import QUALITY_SECONDS, Chunk
 from skecg._engine.context import RecordContext
@@ -15,6 +17,7 @@ from skecg._engine.predictions.ventricular_fibrillation import DetectionOutsideV
 from skecg._engine.quality.windows import window_quality
 from skecg._live.beats import LiveBeats
 from skecg._live.stage import Stage, whole_samples
+from skecg.dsp._machinery.threads import one_blas_thread
 from skecg.dsp._types import Array
 
 BEAT_LOOKAHEAD_SECONDS = 0.2  # the least in which a QRS complex can be told from noise
@@ -34,25 +37,26 @@ class ChunkedStage(Stage):
     uses_spare_delay = True
 
     def __init__(self, fs: float, lookahead: float, scale: float, *, runs_networks: bool) -> None:
-        self.fs, self._lookahead, self._scale, self._runs_networks = fs, lookahead, scale, runs_networks
+        self.fs, self._lookahead, self._scale, self.runs_networks = fs, lookahead, scale, runs_networks
         self.needed = lookahead + max(_SHORTEST_HOP_SECONDS / scale, 1 / fs)
         self._faded = np.empty((0, 0))
 
     def allow(self, delay: float) -> None:
         hop = _HOP_SHARE * delay
-        if self._runs_networks:
+        if self.runs_networks:
             hop = max(hop, (1 - _NETWORK_AHEAD_SHARE) * delay - _NETWORK_AHEAD_SECONDS / self._scale)
         hop_samples = max(1, whole_samples(min(hop, _LONGEST_HOP_SECONDS, delay - self._lookahead), self.fs))
         ahead, second = whole_samples(delay, self.fs) - hop_samples, self.fs / self._scale
         # The networks measure a lead's scale in blocks of a second.
-        grid = round(second) if self._runs_networks else _DYADIC_GRID
+        grid = round(second) if self.runs_networks else _DYADIC_GRID
         self._chunks = LiveChunks(hop_samples, ahead, max(ahead, round(HISTORY_SECONDS * second)), grid)
         self._fade = min(hop_samples, ahead // 4, round(_FADE_SECONDS * second))
 
     def push(self, x: Array, auxiliary: Mapping[str, Record], *, is_last: bool) -> Array:
         out = [x[:, :0]]
         for chunk, samples in self._chunks.push(x, is_last=is_last):
-            result = self._result(chunk, samples)
+            with one_blas_thread() if len(samples) > 1 else nullcontext():  # only several leads multiply matrices
+                result = self._result(chunk, samples)
             out.append(self._joined(result[:, chunk.kept].astype(np.float64)))
             self._faded = result[:, chunk.stop - chunk.first :][:, : self._fade].copy()
         return np.hstack(out)
@@ -86,3 +90,14 @@ class DefaultStage(ChunkedStage):
             self.good_for = str(window_quality(context)["good_for"][-1])
         context.cache.checks_rate = False
         return Denoising(self.fs, self._rates).denoised(samples, context.cache)
+
+
+@cache
+def load_kernels() -> None:
+    """Run the defaults once, or some packet would wait for seconds while their kernels are loaded or compiled."""
+    from skecg.datasets import add_noise, simulate_ecg
+
+    noisy = add_noise(simulate_ecg(12, fs=250, random_state=0), ["muscle", "mains"], snr=0, random_state=0)
+    stage = DefaultStage(noisy.fs, HUMAN_RATES)
+    stage.allow(1.0)
+    stage.push(noisy.signal, {}, is_last=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skecg._core.checks import check_fs
+from skecg._core.checks import check_fs, is_same_rate
 from skecg._core.rates import HUMAN_RATES, time_scale
 from skecg._core.signals import as_signals
 from skecg._engine.chunks import Chunk
@@ -24,8 +24,6 @@ from skecg.denoising import AdaptiveFilter, AutoDenoiser, ICADenoiser
 from skecg.detection import BaseDetector, NeuralDetector
 from skecg.dsp._types import Array
 from skecg.preprocessing import FixedLength, LeadScaler, Resampler
-
-_RATE_TOLERANCE = 1e-3
 
 
 def _transformed(step: Any, samples: Array) -> Array:
@@ -46,7 +44,7 @@ def _scale(step: Any) -> float:
 def _lookahead(step: Any, fs: float) -> float:
     if isinstance(step, AutoDenoiser | BaseDetector):
         return BEAT_LOOKAHEAD_SECONDS / _scale(step)
-    if isinstance(step, ICADenoiser | LeadScaler):  # they mix or scale each sample by itself
+    if isinstance(step, ICADenoiser | LeadScaler):  # they mix or scale by what the last seconds show
         return 0.0
     return measured_lookahead(partial(_transformed, step), fs, type(step).__name__)
 
@@ -112,9 +110,10 @@ def _check_step(step: Any, is_last: bool) -> None:
 def _input_rate(steps: list[Any], fs: float | None) -> float:
     first = next((step for step in steps if getattr(step, "fs", None)), None)
     taken = first.input_fs if isinstance(first, Resampler) else getattr(first, "fs", None)
-    if fs is not None and taken is not None and abs(check_fs(fs) / taken - 1) > _RATE_TOLERANCE:
+    if fs is not None and taken is not None and not is_same_rate(check_fs(fs), taken):
         raise ValueError(
-            f"fs={fs:g} Hz, but {type(first).__name__} takes {taken:g} Hz; start the Pipeline with Resampler(fs={taken:g})."
+            f"fs={fs:g} Hz, but {type(first).__name__} takes {taken:g} Hz; "
+            f"start the Pipeline with Resampler(fs={taken:g})."
         )
     return check_fs(taken or fs)
 

@@ -10,7 +10,7 @@ _ROUNDING_SECONDS = 1e-9
 
 
 class Stage:
-    """One or more steps. ``needed`` is the least delay in seconds with which they work, and ``name`` says whose it is."""
+    """One or more steps. ``needed`` is their least delay in seconds, and ``name`` says which step needs it."""
 
     name: str
     needed: float
@@ -33,8 +33,8 @@ def share_delay(stages: Sequence[Stage], delay: float) -> None:
     if needed > delay + _ROUNDING_SECONDS:
         parts = [f"{stage.name} needs {_rounded_up(stage.needed):g} s" for stage in stages if stage.needed]
         raise ValueError(
-            f"delay={delay:g} s is too short: {', and '.join(parts)}. Set delay={_rounded_up(needed):g} or more, or use "
-            "steps that look less far ahead, such as IIRFilter(zero_phase=False)."
+            f"delay={delay:g} s is too short: {', and '.join(parts)}. Set delay={_rounded_up(needed):g} or more, "
+            "or use steps that look less far ahead, such as IIRFilter(zero_phase=False)."
         )
     spare = max(0.0, delay - needed) / max(1, sum(stage.uses_spare_delay for stage in stages))
     for stage in stages:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from skecg._core.checks import check_fs, check_number
+from skecg._core.checks import check_fs, check_number, is_same_rate
 from skecg._core.rates import HUMAN_RATES, Rates
 from skecg._core.record import Record
 from skecg._core.signals import as_signals
-from skecg._live.chunked import DefaultStage
+from skecg._live.chunked import DefaultStage, load_kernels
 from skecg._live.stage import Stage, share_delay
 from skecg.dsp._types import Array
 
@@ -104,6 +104,8 @@ class Stream:
 
             self._stages, self.fs = stages_of(estimator, fs)
         share_delay(self._stages, self.delay)
+        if any(getattr(stage, "runs_networks", False) for stage in self._stages):
+            load_kernels()
         self._n_leads, self._is_flat = 0, True  # as the first packet has them
         self._channels: dict[str, tuple[int, float]] = {}  # each auxiliary one's rows and rate
         self._given, self._state = 0, "open"
@@ -147,7 +149,7 @@ class Stream:
     def _checked(self, packet: Any) -> tuple[Array, dict[str, Record]]:
         auxiliary = {}
         if isinstance(packet, Record):
-            if abs(packet.fs / self.fs - 1) > 1e-3:
+            if not is_same_rate(packet.fs, self.fs):
                 raise ValueError(f"The packet is sampled at {packet.fs:g} Hz, but the stream has fs={self.fs:g}.")
             for name, channel in packet.auxiliary.items():
                 auxiliary[name] = replace(channel, signal=_samples(channel.signal, f"The channel {name!r}"))

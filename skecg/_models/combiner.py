@@ -27,16 +27,16 @@ def _steps(estimate: Array, removed: Array) -> Array:
     return np.array([-unexplained(estimate, 0.01), unexplained(removed, 0.003), *(mix - estimate for mix in mixes)])
 
 
-def combiner_inputs(estimate: Array, removed: Array) -> list[tuple[Array, Array]]:
-    """For each lead of two (n_leads, n_times) arrays at ``MODEL_FS``: the inputs, and the scale that they are in."""
+def combiner_inputs(estimate: Array, removed: Array, first: int = 0) -> list[tuple[Array, Array]]:
+    """For each lead of two (n_leads, n_times) arrays at ``MODEL_FS``: the inputs from ``first`` on, and their scale."""
     by_band = zip(*(np.swapaxes([bands(x) for x in leads], 0, 1) for leads in (estimate, removed)))
     slow, middle, fast = (in_windows(_steps, int(WINDOW_SECONDS * MODEL_FS), *pair) for pair in by_band)
     steps = dict(zip(COMBINER_CHOICES, [removed, *slow, *(middle + fast)]))
     tables = []
     for lead, own in enumerate(estimate):
-        scale = local_scale(np.hypot(own, removed[lead] / GAIN), MODEL_FS, 1e-7)
-        columns = {name: step[lead] * (GAIN / scale) for name, step in steps.items()}
-        tables.append((input_table(COMBINER_INPUTS, estimate=own / scale, present=1, **columns), scale))
+        scale = local_scale(np.hypot(own, removed[lead] / GAIN), MODEL_FS, 1e-7)[first:]
+        columns = {name: step[lead, first:] * (GAIN / scale) for name, step in steps.items()}
+        tables.append((input_table(COMBINER_INPUTS, estimate=own[first:] / scale, present=1, **columns), scale))
     return tables
 
 
@@ -45,9 +45,9 @@ def combined_change(output: Any, inputs: Any) -> Any:
     return correction(output, inputs) / GAIN
 
 
-def changes(estimate: Array, removed: Array) -> Array:
-    """What to add to each lead's estimate, in its own units."""
-    network = load_network("combiner")
-    return np.array(
-        [combined_change(network(inputs), inputs) * scale for inputs, scale in combiner_inputs(estimate, removed)]
-    )
+def changes(estimate: Array, removed: Array, first: int = 0) -> Array:
+    """What to add to each lead's estimate, in its own units; nothing before the sample ``first``."""
+    network, out = load_network("combiner"), np.zeros(estimate.shape)
+    for row, (inputs, scale) in zip(out, combiner_inputs(estimate, removed, first)):
+        row[first:] = combined_change(network(inputs), inputs) * scale
+    return out

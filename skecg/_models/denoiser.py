@@ -10,7 +10,7 @@ import numpy as np
 from skecg._models.conditioning import local_scale
 from skecg._models.network import Network, Weights, network_with
 from skecg.dsp._iir import butterworth, highpass, sos_filter
-from skecg.dsp._overlap import NO_OVERLAP, Overlap
+from skecg.dsp._overlap import NO_OVERLAP, Overlap, first_needed
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._similar_beats import REACH_SECONDS, similar_beat_averages
 from skecg.dsp._spans import runs
@@ -175,7 +175,7 @@ class NoisyLead:
             spans = runs(near) * second // network.grid * network.grid
             return np.where(runs(near) == len(need), len(share), spans)
 
-        needed = self._overlap.first_needed(MODEL_FS)
+        needed = first_needed(self._overlap.kept_seconds, MODEL_FS)
         parts = np.maximum(widened(network.reach / second), needed)
         for first, stop in widened(REACH_SECONDS).tolist():
             if (begin := max(first, needed)) >= stop:

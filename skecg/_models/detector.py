@@ -8,12 +8,12 @@ from skecg._models.conditioning import condition
 from skecg._models.delineator import sigmoid
 from skecg._models.network import Network, load_network
 from skecg.dsp._beats import find_maxima
-from skecg.dsp._overlap import NO_OVERLAP, Overlap
+from skecg.dsp._overlap import NO_OVERLAP, Overlap, first_needed
 from skecg.dsp._running import running_mean
 from skecg.dsp._types import Array
 
 DETECTOR_FS = 180.0
-_REFRACTORY_SECONDS = 0.19
+REFRACTORY_SECONDS = 0.19
 _VF_STEP = 8  # samples between the outputs for ventricular fibrillation that are trained and read
 
 
@@ -36,7 +36,10 @@ def run_detector(inputs: Array, network: Network | None = None, overlap: Overlap
     logits = overlap.completed(name, DETECTOR_FS, len(inputs), compute)
     # The network marks 90 ms around a beat; a mean of about that width peaks in the middle.
     beat = running_mean(sigmoid(logits[:, 0]), round(0.03 * DETECTOR_FS))
-    vf = running_mean(sigmoid(logits[min(overlap.first_needed(DETECTOR_FS), len(logits) - 1) :: _VF_STEP, -1]), round(DETECTOR_FS / _VF_STEP / 2))
+    vf = running_mean(
+        sigmoid(logits[min(first_needed(overlap.kept_seconds, DETECTOR_FS), len(logits) - 1) :: _VF_STEP, -1]),
+        round(DETECTOR_FS / _VF_STEP / 2),
+    )
     return DetectorOutput(beat, float(vf.max()))
 
 
@@ -47,7 +50,7 @@ def beat_probability(x: Array, fs: float, network: Network | None = None) -> Arr
 
 def likely_beats(probability: Array, threshold: float = 0.5) -> Array:
     """Indices of the beats in ``probability``."""
-    return find_maxima(probability, threshold, _REFRACTORY_SECONDS * DETECTOR_FS)
+    return find_maxima(probability, threshold, REFRACTORY_SECONDS * DETECTOR_FS)
 
 
 def beat_targets(beats: Array, length: int) -> Array:

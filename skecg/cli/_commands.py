@@ -245,6 +245,10 @@ def run(options: Namespace) -> int:
         result = run_demo(options.output, options.trials, options.seed, partial(say, as_json=options.json))
         say(f"Saved {options.output}", result, options.json)
         return 0
+    if options.command == "stream":
+        from skecg.cli._stream import run_stream
+
+        return run_stream(options)
     reading = {name: getattr(options, name) for name in _READING if getattr(options, name) is not None}
     reading |= {"auxiliary": dict(options.auxiliary)} if options.auxiliary else {}
     with workers(options.scheduler, options.jobs) as n_jobs:

@@ -19,6 +19,7 @@ _SUMMARIES = {
     "analyze": "Write a report with beats, rhythms, intervals and HRV to NAME.html; of a batch, also summary.csv",
     "review": "Write NAME.review.html, a page in which beats and episodes can be corrected",
     "hrv": "Write one table of HRV by record, window or event, from recordings or files of intervals",
+    "stream": "Clean a live signal from standard input and find its beats, and print JSON lines at once",
     "tune": "Tune a denoising pipeline or fine-tune a shipped model on recordings, and save it for the other commands",
     "demo": "Add noise to records, tune a pipeline, find and classify the beats, and save a figure",
 }
@@ -29,6 +30,7 @@ _EXAMPLES = {
     "analyze": "skecg analyze recordings -o reports --jobs 4",
     "review": "skecg review holter.edf",
     "hrv": "skecg hrv recordings -o hrv.csv --window 300",
+    "stream": "skecg stream --fs 250 < /dev/ttyUSB0",
     "tune": "skecg tune recordings -o tuned.skecg --trials 100",
     "demo": "SKECG_DATA=~/physionet skecg demo",
 }
@@ -43,9 +45,13 @@ def _lead(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
+def _leads(text: str) -> list[str | int]:
+    return [_lead(part) for part in text.split(",")]
+
+
 def _auxiliary(text: str) -> tuple[str, Any]:
     name, _, channels = text.partition("=")
-    return name, [_lead(channel) for channel in channels.split(",")] if channels else name
+    return name, _leads(channels) if channels else name
 
 
 def _time_column(text: str) -> str | int | bool:
@@ -67,9 +73,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading, where a file does not say")
     group.add_argument("--fs", type=float, metavar="HZ", help="sampling rate")
-    group.add_argument(
-        "--leads", type=lambda text: [_lead(p) for p in text.split(",")], help="names or positions, as in II,V5 or 0,1"
-    )
+    group.add_argument("--leads", type=_leads, help="names or positions, as in II,V5 or 0,1")
     group.add_argument(
         "--time-column", type=_time_column, metavar="COLUMN", help="the timestamps' name or position, or 'none'"
     )
@@ -91,6 +95,23 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
+def _add_streaming(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--fs", type=float, metavar="HZ", help="sampling rate; a saved pipeline brings its own")
+    add("--delay", type=float, default=1.0, metavar="SECONDS", help="the latest that a result may come; default: 1")
+    add("--pipeline", type=Path, metavar="FILE", help="run a saved pipeline in place of the defaults")
+    add("--leads", type=_leads, metavar="COLUMNS", help="positions of the ECG's columns, as in 1,2; default: all")
+    add(
+        "--auxiliary",
+        action="append",
+        type=_auxiliary,
+        metavar="NAME=COLUMNS",
+        help="columns that a saved canceller takes as its reference, as in acc=1,2,3",
+    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="decimal point or comma")
+    add("--no-signal", action="store_false", dest="signal", help="leave the cleaned samples out of the output")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="skecg", description="ECG denoising and analysis. A research tool, not a medical device.")
     parser.add_argument("--version", action="version", version=f"skecg {__version__}")
@@ -101,13 +122,13 @@ def _parser() -> argparse.ArgumentParser:
             name, help=summary, description=f"{summary}.", epilog=f"example: {_EXAMPLES[name]}", allow_abbrev=False
         )
         command.add_argument("--json", action="store_true", help="print results as JSON, one object a line")
-        if name != "demo":
+        if name not in ("stream", "demo"):
             _add_reading(command)
         if name in ("clean", "beats", "analyze", "review"):
             command.add_argument(
                 "-o", "--output", type=Path, default=Path(), metavar="FOLDER", help="default: the current one"
             )
-        if name in ("clean", "beats", "analyze", "review", "hrv"):
+        if name in ("clean", "beats", "analyze", "review", "hrv", "stream"):
             command.add_argument(
                 "--heart-rate-range", type=_rates, metavar="LOW,HIGH", help="for an animal, as in 300,800 for a mouse"
             )
@@ -116,6 +137,7 @@ def _parser() -> argparse.ArgumentParser:
                 "--overwrite", action="store_true", help="redo what is done, and replace existing outputs"
             )
 
+    _add_streaming(commands["stream"])
     clean, beats, tune, demo = (commands[name].add_argument for name in ("clean", "beats", "tune", "demo"))
     clean("--format", choices=["csv", "edf", "wfdb", "npz", "npy"], default="csv", help="default: csv")
     method = commands["clean"].add_mutually_exclusive_group().add_argument

@@ -23,6 +23,11 @@ class Series(NamedTuple):
 Results: TypeAlias = list[Series]
 
 
+def first_needed(kept_seconds: float, fs: float) -> int:
+    """The first sample that a network must see, to give those from that time on."""
+    return max(0, int((kept_seconds - _CONTEXT_SECONDS) * fs))
+
+
 class Overlap(NamedTuple):
     """A gap-free lead's place in a live signal. ``kept_seconds`` counts from the lead's start to what is wanted."""
 
@@ -30,10 +35,6 @@ class Overlap(NamedTuple):
     kept_seconds: float = 0.0
     earlier: Sequence[Series] = ()
     computed: Results | None = None
-
-    def first_needed(self, fs: float) -> int:
-        """The first sample that a network must see, to give those that are wanted."""
-        return max(0, int((self.kept_seconds - _CONTEXT_SECONDS) * fs))
 
     def completed(
         self,

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skecg._core.annotations import UNREADABLE, Annotations, as_annotations, given_spans
-from skecg._core.rates import HUMAN_RATES, Rates
+from skecg._core.rates import HUMAN_RATES, Rates, check_rates, human_fs
 from skecg._core.record import Record, lead_indices
-from skecg._core.signals import as_signals
+from skecg._core.signals import as_signals, warn_if_too_short
 from skecg._engine.analysis.joining import JoinedResults
 from skecg._engine.analysis.result import Analysis, denoised_later
 from skecg._engine.beats.table import BeatTable
@@ -134,6 +134,7 @@ def analyze_records(
 ) -> Any:
     """One Analysis for each record of ``x``."""
     signals = as_signals(x, fs)
+    warn_if_too_short(signals, fs, human_fs(fs, check_rates(heart_rate_range)))
     items = x if isinstance(x, list | tuple) and not signals.single else [x] * len(signals.records)
     records = [
         replace(item, signal=signal) if isinstance(item, Record) else Record(signal, fs)

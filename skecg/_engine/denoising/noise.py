@@ -11,7 +11,7 @@ from skecg.dsp._across_leads import in_windows, no_more_than_held
 from skecg.dsp._beats import qrs_correlation
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._machinery.threads import fill_in_blocks
-from skecg.dsp._overlap import Overlap
+from skecg.dsp._overlap import Overlap, first_needed
 from skecg.dsp._resample import resample
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
 from skecg.dsp._types import Array
@@ -114,8 +114,11 @@ def _in_lead_blocks(compute: Callable[[int, int], Array], shape: tuple[int, ...]
     return out
 
 
-def combined_noise(filtered: Array, noise: Array, fs: float, peaks: Array, *, with_wander: bool) -> Array:
-    """The ``noise`` of leads of one heart, corrected by each other. ``filtered`` holds the notched leads."""
+def combined_noise(filtered: Array, noise: Array, fs: float, peaks: Array, kept: int, *, with_wander: bool) -> Array:
+    """The ``noise`` of leads of one heart, corrected by each other from the sample ``kept`` on.
+
+    ``filtered`` holds the notched leads.
+    """
     unit = np.ptp(filtered, axis=1, keepdims=True) + 1e-300
 
     def compute(start: int, stop: int) -> Array:
@@ -125,9 +128,12 @@ def combined_noise(filtered: Array, noise: Array, fs: float, peaks: Array, *, wi
         heartbeat = np.max([_heartbeat_weight(x, own) for x in whole], axis=0)
         if with_wander:
             whole = np.array([highpass(x, MODEL_FS, WANDER_HZ, 8) for x in whole])
-        changes = combiner.changes(whole - removed, removed) * heartbeat
+        changes = combiner.changes(whole - removed, removed, first_needed((kept - start) / fs, MODEL_FS)) * heartbeat
         return noise[:, start:stop] - unit * [resample(x, MODEL_FS, fs, stop - start) for x in changes]
 
+    if kept:  # one window is all the context that the regressions use
+        first = max(0, min(first_needed(kept / fs, fs), noise.shape[1] - round(combiner.WINDOW_SECONDS * fs)))
+        return np.hstack([noise[:, :first], compute(first, noise.shape[1])])
     return _in_lead_blocks(compute, noise.shape, fs)
 
 

@@ -72,14 +72,14 @@ class Denoising:
         changed = (noise != 0) | (np.abs(filtered - signal) > 0)
         present = np.where(changed, filtered, 0)
         for heart in hearts:
-            self._correct_by_other_leads(present, noise, heart)
+            self._correct_by_other_leads(present, noise, heart, cache.first_wanted)
         noise *= self.strength
         removed = changed * (noise + powerline)
         noise += consistent_noise(present + powerline, removed, human_fs(self.fs, self.rates)) - removed
         return (filtered - changed * noise).astype(signal.dtype, copy=False)
 
-    def _correct_by_other_leads(self, filtered: Array, noise: Array, heart: Heart) -> None:
-        """Change the ``noise`` of the heart's leads in place."""
+    def _correct_by_other_leads(self, filtered: Array, noise: Array, heart: Heart, kept: int) -> None:
+        """Change the ``noise`` of the heart's leads in place, from the sample ``kept`` on."""
         # A copy of a lead tells nothing, and must come out as its original does.
         originals = [
             next(i for i in heart.leads if np.array_equal(filtered[i], filtered[lead])) for lead in heart.leads
@@ -88,7 +88,9 @@ class Denoising:
         if len(distinct) > 1:
             fs, with_wander = human_fs(self.fs, self.rates), self.band != "monitoring"
             for group in np.array_split(distinct, -(-len(distinct) // _MOST_COMBINED_LEADS)):
-                noise[group] = combined_noise(filtered[group], noise[group], fs, heart.peaks, with_wander=with_wander)
+                noise[group] = combined_noise(
+                    filtered[group], noise[group], fs, heart.peaks, kept, with_wander=with_wander
+                )
         noise[heart.leads] = noise[originals]
 
     def _lead_parts(self, signal: Array, lead: int, peaks: Array, cache: Cache) -> _LeadParts:

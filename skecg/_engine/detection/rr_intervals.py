@@ -7,7 +7,7 @@ from skecg._engine.context import RecordContext
 from skecg.dsp._spans import runs
 from skecg.dsp._types import Array
 
-_HARMLESS_GAP_SECONDS = 0.05  # too short to hide a QRS complex
+HARMLESS_GAP_SECONDS = 0.05  # too short to hide a QRS complex
 
 
 def rr_intervals(context: RecordContext) -> Array:
@@ -16,6 +16,6 @@ def rr_intervals(context: RecordContext) -> Array:
     rr = np.append(np.nan, np.diff(peaks))[: len(peaks)] / context.fs
     if all(map(has_gaps, context.masked)):
         starts, stops = runs(np.logical_and.reduce(np.isnan(context.masked))).T
-        next_beats = np.searchsorted(peaks, starts[stops - starts > _HARMLESS_GAP_SECONDS * context.human_fs])
+        next_beats = np.searchsorted(peaks, starts[stops - starts > HARMLESS_GAP_SECONDS * context.human_fs])
         rr[next_beats[next_beats < len(rr)]] = np.nan
     return rr

@@ -49,7 +49,9 @@ def _summaries(columns: dict[str, Array], edges: Array) -> dict[str, Array]:
     most, least = (extreme.reduceat(rows, at, axis=1) for extreme in (np.fmax, np.fmin))
     tables = or_zero(np.array([sums / np.maximum(1, counts), most, least])[..., :-1]) * (edges[1:] > edges[:-1])
     return {
-        f"{name}_{kind}": row for kind, table in zip(("mean", "most", "least"), tables) for name, row in zip(columns, table)
+        f"{name}_{kind}": row
+        for kind, table in zip(("mean", "most", "least"), tables)
+        for name, row in zip(columns, table)
     }
 
 
