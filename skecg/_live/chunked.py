@@ -18,6 +18,7 @@ from skecg._engine.quality.windows import window_quality
 from skecg._live.beats import LiveBeats
 from skecg._live.stage import Stage, whole_samples
 from skecg.dsp._machinery.threads import one_blas_thread
+from skecg.dsp._running import or_zero
 from skecg.dsp._types import Array
 
 BEAT_LOOKAHEAD_SECONDS = 0.2  # the least in which a QRS complex can be told from noise
@@ -63,7 +64,7 @@ class ChunkedStage(Stage):
 
     def _joined(self, kept: Array) -> Array:
         if count := min(self._faded.shape[1], kept.shape[1]):
-            step = np.nan_to_num(self._faded[:, :count] - kept[:, :count])
+            step = or_zero(self._faded[:, :count] - kept[:, :count])
             kept[:, :count] += step * (1 - np.arange(1, count + 1) / (self._fade + 1))
         return kept
 

@@ -17,6 +17,13 @@ def local_scale(x: Array, fs: float, floor: float) -> Array:
     return spread_blocks(np.maximum(rms, floor), size, len(x))
 
 
+def arcsinh(x: Array) -> Array:
+    """By its logarithm, which NumPy vectorises on any processor; its own is several times slower without AVX-512."""
+    size = np.abs(x)
+    size += np.sqrt(size * size + 1)
+    return np.copysign(np.log(size, out=size), x, out=size)
+
+
 def condition(x: Array, fs: float, model_fs: float) -> Array:
     """``x`` without baseline wander, at ``model_fs``, in units of its local size; shape (n_times, 1)."""
     y = resample(x, fs, model_fs, lobes=8)
@@ -24,7 +31,4 @@ def condition(x: Array, fs: float, model_fs: float) -> Array:
     y /= np.ptp(y) or 1.0
     y = highpass(y, model_fs, 0.5)
     # Linear over a QRS complex, logarithmic over an artefact many times its size.
-    scaled = 3 * local_scale(y, model_fs, 2e-5)
-    np.arcsinh(np.divide(y, scaled, out=scaled, dtype=np.float32), out=scaled)
-    scaled *= 3
-    return scaled[:, None]
+    return 3 * arcsinh(np.divide(y, 3 * local_scale(y, model_fs, 2e-5), dtype=np.float32))[:, None]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skecg._models.conditioning import local_scale
+from skecg._models.conditioning import arcsinh, local_scale
 from skecg._models.network import Network, Weights, network_with
 from skecg.dsp._iir import butterworth, highpass, sos_filter
 from skecg.dsp._overlap import NO_OVERLAP, Overlap, first_needed
@@ -62,8 +62,8 @@ class Networks(NamedTuple):
 
 
 def input_table(names: tuple[str, ...], **columns: Any) -> Array:
-    """The columns, in the order of ``names``."""
-    out = np.empty((max(map(np.size, columns.values())), len(names)), dtype=np.float32)
+    """The columns, in the order of ``names``. Each is contiguous, since they are written and read one by one."""
+    out = np.empty((max(map(np.size, columns.values())), len(names)), dtype=np.float32, order="F")
     for index, name in enumerate(names):
         out[:, index] = columns[name]
     return out
@@ -106,7 +106,7 @@ class NoisyLead:
         self.scale = local_scale(self.above, MODEL_FS, 1e-7)
         # The top of the wander band holds what the high-pass got wrong at the ends.
         top = (highpass(x - self.above, MODEL_FS, 0.2) / self.scale).astype(np.float32)
-        self._wander = np.arcsinh(4 * top) / 2
+        self._wander = arcsinh(4 * top) / 2
 
     def pilot_inputs(self, first: int = 0) -> Array:
         """Shape (n_times, n_inputs). "present" tells the record from the zeros beyond its ends."""

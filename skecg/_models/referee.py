@@ -13,7 +13,7 @@ from skecg._models.network import load_arrays
 from skecg.dsp._beats import beat_windows, unit_rows
 from skecg.dsp._iir import highpass, lowpass
 from skecg.dsp._marks import main_deflections
-from skecg.dsp._running import running_quantile
+from skecg.dsp._running import row_medians, running_quantile
 from skecg.dsp._types import Array
 
 _HOPELESS = 0.06  # the detector's probability below which a maximum is no candidate
@@ -35,7 +35,7 @@ _weights = cache(load_arrays)
 def _shape_features(y: Array, peaks: Array, neighbours: Array) -> list[Array]:
     """How like the usual beat each one is, and like the nearest in shape; its size, and that of the noise around."""
     others = beat_windows(y, neighbours.ravel(), _HALF, _HALF + 1).reshape(*neighbours.shape, -1)
-    usual = np.median(others, axis=1)
+    usual = row_medians(others)
     size = np.linalg.norm(usual, axis=1) + 1e-9
     own = sliding_window_view(beat_windows(y, peaks, _HALF + _SLACK, _HALF + _SLACK + 1), 2 * _HALF + 1, axis=1)
     sizes = np.linalg.norm(own, axis=2) + 1e-9
@@ -43,7 +43,7 @@ def _shape_features(y: Array, peaks: Array, neighbours: Array) -> list[Array]:
     best, rows = fits.argmax(axis=1), np.arange(len(peaks))
     shapes = unit_rows(others.reshape(neighbours.size, -1)).reshape(others.shape)
     nearest = (own @ shapes.transpose(0, 2, 1) / sizes[..., None]).max(axis=(1, 2))
-    steady = np.median(np.einsum("ijk,ik->ij", shapes, usual), axis=1) / size
+    steady = row_medians(np.einsum("ijk,ik->ij", shapes, usual)) / size
     around = np.linalg.norm(beat_windows(y, peaks, 5 * _HALF, 5 * _HALF), axis=1) / np.sqrt(5)
     ratios = (np.log(np.clip(values / size, 0.05, 20)) for values in (sizes[rows, best], around))
     return [fits[rows, best] ** 3, nearest**3, steady**3, *ratios]
@@ -52,7 +52,7 @@ def _shape_features(y: Array, peaks: Array, neighbours: Array) -> list[Array]:
 def _rhythm_features(peaks: Array, neighbours: Array, likely: Array) -> list[Array]:
     """The gaps to the likely beats on either side, in usual intervals; the usual interval, and how it varies."""
     intervals = np.log(np.diff(neighbours, axis=1).clip(1))
-    usual, unsteady = np.median(intervals, axis=1), np.median(np.abs(np.diff(intervals, axis=1)), axis=1)
+    usual, unsteady = row_medians(intervals), row_medians(np.abs(np.diff(intervals, axis=1)))
     likely = np.concatenate([[-np.inf], likely, [np.inf]])
     before = (peaks - likely[np.searchsorted(likely, peaks) - 1]) / np.exp(usual)
     after = (likely[np.searchsorted(likely, peaks, side="right")] - peaks) / np.exp(usual)
@@ -73,7 +73,7 @@ def doubtful_beats(inputs: Array, probability: Array) -> tuple[Array, Array, Arr
     first = np.clip(np.searchsorted(sure, peaks[doubtful]) - count // 2, 0, len(sure) - count - 1)
     chosen = first[:, None] + np.arange(count)
     chosen += np.isin(peaks[doubtful], sure)[:, None] & (sure[chosen] >= peaks[doubtful, None])
-    near = np.median(np.abs(sure[chosen] - peaks[doubtful, None]), axis=1) < _REACH_SECONDS / 2 * DETECTOR_FS
+    near = row_medians(np.abs(sure[chosen] - peaks[doubtful, None])) < _REACH_SECONDS / 2 * DETECTOR_FS
     doubtful, chosen = doubtful[near], chosen[near]
     if not len(doubtful):
         return peaks, doubtful, np.empty((0, 0))

@@ -85,6 +85,12 @@ def quantile_of(values: Array, share: float = 0.5) -> float:
     return float(ordered[int(low)] + part * (ordered[min(int(low) + 1, values.size - 1)] - ordered[int(low)]))
 
 
+def row_medians(values: Array) -> Array:
+    """As ``np.median`` along the second axis of values without NaN, at a fraction of its cost for a few."""
+    ordered, count = np.sort(values, axis=1), values.shape[1]
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
+
+
 def sums_around(values: Array, centres: Array, half: int) -> Array:
     """Of the rows within ``half`` of each of ``centres``."""
     totals = np.concatenate([0 * values[:1], values.cumsum(axis=0)])

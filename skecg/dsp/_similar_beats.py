@@ -1,11 +1,13 @@
 """For each beat, averages of the other beats nearby that look like it."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from skecg.dsp._machinery.compiling import kernel
 from skecg.dsp._machinery.threads import thread_map
+from skecg.dsp._machinery.vectors import Code, vectorised
 from skecg.dsp._types import Array
 
 NEIGHBOURS = 24
@@ -13,6 +15,19 @@ REACH_SECONDS = 30.0
 # What a beat itself counts for in its broad average, which so fades to it where no other is alike.
 OWN_WEIGHT = 0.2
 _BEATS_A_PART = 100
+_MOST_LAGS = 32  # compared at once; 40 ms either way are 29 at the networks' rate
+
+
+@vectorised(_MOST_LAGS)
+def _misfits(code: Code, x: Any, out: Any, own: Any, other: Any, width: Any) -> None:
+    """At each lag from ``other`` on, the sum of the squared differences from ``own``, then that of the plain ones."""
+
+    def add(k: Any, sums: list[Any]) -> list[Any]:
+        difference = code.minus(code.spread(x, own, 1, k), code.load(x, other, 1, k), 1)
+        return [code.plus(sums[0], difference, difference), code.plus(sums[1], difference)]
+
+    for index, total in enumerate(code.repeat(width, [code.constant(0)] * 2, add)):
+        code.store(total, out, index * _MOST_LAGS)
 
 
 @kernel
@@ -24,18 +39,13 @@ def _align(
     Pairs that both come before the beat ``first`` are passed over.
     """
     width = 2 * half + 1
-    errors = np.empty(2 * slack + 1)
+    errors, sums = np.empty(2 * slack + 1), np.empty(2 * _MOST_LAGS, np.float32)
     for i in chosen:
-        own = guide[peaks[i] - half : peaks[i] + half + 1]
         for j in range(max(i + 1, first), min(len(peaks), i + NEIGHBOURS + 1)):
+            _misfits((guide, sums), (peaks[i] - half, peaks[j] - half - slack, width))
             best = 0
             for lag in range(len(errors)):
-                other = guide[peaks[j] - half - slack + lag :]
-                squares, total = 0.0, 0.0
-                for k in range(width):
-                    squares += (own[k] - other[k]) ** 2
-                    total += own[k] - other[k]
-                errors[lag] = squares - total * total / width
+                errors[lag] = sums[lag] - float(sums[_MOST_LAGS + lag]) ** 2 / width
                 best = lag if errors[lag] < errors[best] else best
             shift, least = float(best - slack), errors[best]
             if 0 < best < 2 * slack and errors[best - 1] + errors[best + 1] > 2 * least:
@@ -57,11 +67,13 @@ def _add_beats(
     broad: Array,
     near: Array,
     fade: int,
+    ramp: Array,
+    fall: Array,
     sums: Array,
     chosen: Array,
 ) -> None:
     """Add each neighbour, shifted by cubic interpolation and faded at the ends that both beats share, to ``sums``."""
-    weight, value = np.empty(2048, np.float32), np.empty(2048, np.float32)
+    weight, value = np.empty_like(ramp), np.empty_like(ramp)
     for i in chosen:
         for slot in range(2 * NEIGHBOURS + 1):
             wide, close = np.float32(broad[i, slot]), np.float32(near[i, slot])
@@ -76,8 +88,9 @@ def _add_beats(
             c2, c3 = np.float32(-(f + 1) * f * (f - 2) / 2), np.float32((f + 1) * f * (f - 1) / 6)
             source, at = peaks[j] - before + whole - 1, peaks[i] - before
             g, r, t = guide[source:], raw[source:], trust[source:]
+            falling = fall[len(fall) - count :]
             for k in range(count):
-                weight[k] = t[k + 1] * np.float32(min(k + 1, count - k, fade) / fade)
+                weight[k] = t[k + 1] * min(ramp[k], falling[k])
                 value[k] = c0 * g[k] + c1 * g[k + 1] + c2 * g[k + 2] + c3 * g[k + 3]
             s0, s1, s2 = sums[0, at:], sums[1, at:], sums[2, at:]
             for k in range(count):
@@ -135,13 +148,29 @@ def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, 
     shifts = np.zeros((len(peaks), 2 * NEIGHBOURS + 1))
     distances = np.full(shifts.shape, np.inf)
     parts = np.array_split(np.arange(len(peaks)), len(peaks) // _BEATS_A_PART + 1)
-    thread_map(partial(_align, guide, peaks, half, round(0.04 * fs), first, shifts, distances), parts)
+    thread_map(
+        partial(_align, guide, peaks, half, min(round(0.04 * fs), _MOST_LAGS // 2 - 1), first, shifts, distances), parts
+    )
     energy = guide[peaks[:, None] + np.arange(-half, half + 1)].var(axis=1) * (2 * half + 1)
 
     sums = np.zeros((6, len(guide)), dtype=np.float32)
     broad, near = _weights(distances, energy, peaks, fs)
+    fade = round(0.07 * fs)
+    ramp = np.minimum(1, np.arange(1, 2 * pad) / fade).astype(np.float32)
     add = partial(
-        _add_beats, guide, raw, trust, peaks, beat_spans(peaks, fs), shifts, broad, near, round(0.07 * fs), sums
+        _add_beats,
+        guide,
+        raw,
+        trust,
+        peaks,
+        beat_spans(peaks, fs),
+        shifts,
+        broad,
+        near,
+        fade,
+        ramp,
+        ramp[::-1].copy(),
+        sums,
     )
     for turn in (0, 1):  # beats overlap their neighbours, so parts that touch never run together
         thread_map(add, [part[part >= first] for part in parts[turn::2]])

@@ -8,7 +8,7 @@ import numpy as np
 
 from skecg.dsp._arguments import check_choice, check_integer
 from skecg.dsp._fir import convolve_into, convolve_valid
-from skecg.dsp._machinery.compiling import kernel
+from skecg.dsp._machinery.compiling import kernel, kernel_ready
 from skecg.dsp._types import Array
 
 DECOMPOSITIONS = ("dwt", "swt", "dtcwt")
@@ -143,21 +143,32 @@ class Bands:
 
 
 @kernel
+def _deinterleave(x: Array, even: Array, odd: Array) -> None:
+    """Both phases in one loop, which is what lets the compiler vectorise it."""
+    for i in range(len(even)):
+        even[i], odd[i] = x[np.uint64(2 * i)], x[np.uint64(2 * i + 1)]
+
+
+@kernel
+def _interleave(even: Array, odd: Array, out: Array) -> None:
+    for i in range(len(even)):
+        out[np.uint64(2 * i)], out[np.uint64(2 * i + 1)] = even[i], odd[i]
+
+
+@kernel
 def _split(x: Array, low: Array, high: Array, approximation: Array, detail: Array) -> None:
     """One decimated level with symmetric ends, as two convolutions at half the rate for each band.
 
     Constants are NumPy integers, because numba would compile the convolution again for a literal.
     """
     n, half = len(x), len(low) // 2
-    phase, taps = np.empty(len(detail) + half - 1), np.empty(half)
+    size, start, stop = len(detail) + half - 1, half - 1, half - 1 + n // 2
+    even, odd, taps = np.empty(size), np.empty(size), np.empty(half)
+    _deinterleave(x, even[start:stop], odd[start:stop])
     for parity in range(2):
-        first = 3 - 2 * half - parity
-        start = min(len(phase), (1 - first) // 2)
-        stop = max(start, min(len(phase), (n - first + 1) // 2))
-        for i in range(start, stop):
-            phase[np.uint64(i)] = x[np.uint64(first + 2 * i)]
-        for i in range(stop - len(phase), start):  # the two ends; the last is reached by a negative index
-            j = (first + 2 * (i % len(phase))) % (2 * n)
+        phase = even if parity else odd
+        for i in range(stop - size, start):  # the two ends; the last is reached by a negative index
+            j = (1 - parity + 2 * (i % size - start)) % (2 * n)
             phase[i] = x[min(j, 2 * n - 1 - j)]
         for k in range(half):
             taps[k] = low[2 * k + parity]
@@ -170,16 +181,16 @@ def _split(x: Array, low: Array, high: Array, approximation: Array, detail: Arra
 @kernel
 def _merge(approximation: Array, detail: Array, low: Array, high: Array, out: Array) -> None:
     half = len(low) // 2
-    phase, taps = np.empty(len(out) // 2), np.empty(half)
+    even, odd, taps = np.empty(len(out) // 2), np.empty(len(out) // 2), np.empty(half)
     for parity in range(2):
+        phase = odd if parity else even
         for k in range(half):
             taps[k] = low[2 * k + parity]
         convolve_into(approximation, taps, np.int64(1), np.int64(0), phase)
         for k in range(half):
             taps[k] = high[2 * k + parity]
         convolve_into(detail, taps, np.int64(1), np.int64(1), phase)
-        for i in range(len(phase)):
-            out[2 * i + parity] = phase[i]
+    _interleave(even, odd, out)
 
 
 def _analyse(
@@ -204,6 +215,12 @@ def _synthesise(rows: Array, details: list[Array], banks: tuple[Bank, ...]) -> A
             _merge(rows[tree], detail[tree], bank[2], bank[3], above[tree])
         rows = above
     return rows
+
+
+def _as_trees(band: Array) -> Array:
+    trees = np.empty((2, len(band) // 2))
+    _deinterleave(band, trees[0], trees[1])
+    return trees
 
 
 def _dual_tree_margin(level: int) -> int:
@@ -232,10 +249,7 @@ def split_bands(x: Array, decomposition: str, wavelet: str, level: int) -> Bands
     else:
         margin = _dual_tree_margin(level)
         padded = _mirrored(x, margin + 9, margin + 9 + len(x) % 2)
-        rows, first = (
-            np.array([band[0::2], band[1::2]])
-            for band in (convolve_valid(padded[_SHORTER:-_SHORTER], _H0), convolve_valid(padded, _H1))
-        )
+        rows, first = _as_trees(convolve_valid(padded[_SHORTER:-_SHORTER], _H0)), _as_trees(convolve_valid(padded, _H1))
         rows, details, origins = _analyse(rows, _TREES, level - 1, 0.5 - margin, 2)
         details, origins = [first, *details], [0.5 - margin, *origins]
     return Bands(details, rows, origins, decomposition, wavelet, len(x))
@@ -287,6 +301,6 @@ def reconstruct(bands: Bands) -> Array:
     x = np.empty(bands.length)
     for adds, (rows, taps) in enumerate(((below, _G0), (detail, _G1))):
         interleaved = np.empty(rows.size)
-        interleaved[0::2], interleaved[1::2] = rows
+        _interleave(kernel_ready(rows[0]), kernel_ready(rows[1]), interleaved)
         convolve_into(interleaved[first + adds * _SHORTER :], taps, 1, adds, x)
     return x

@@ -19,6 +19,7 @@ _COUNTER = re.compile(r"(sample|seq|sequence|n?seq|index|idx|counter|n|no|nr|row
 # A unit that is not stated must be the one, of s, ms, µs and ns, that gives a rate in this thousandfold range.
 _LOWEST_RATE = 20.0
 _LONGEST_GAP_SECONDS = 30 * 86_400
+_LEAST_JITTER = 0.1  # samples; less cannot hide a gap
 _WINDOW = 25
 # A first estimate of the step needs no more stamps than this.
 _ENOUGH = 100_000
@@ -64,7 +65,7 @@ def clock_start(stamp: float) -> datetime | None:
 def _packets(times: Array, expected: float | None) -> tuple[Array, Array, float]:
     """The rows that start a packet, their times from zero, and a first estimate of the time between samples."""
     rows = np.flatnonzero(~np.isnan(times))
-    stamps = times[rows] - times[rows[:1]]
+    stamps = (times if len(rows) == len(times) else times[rows]) - times[rows[:1]]
     steps = np.diff(stamps)
     if len(rows) < 2 or not stamps.any():
         raise ValueError(f"its timestamps do not advance; {_IGNORE}")
@@ -93,10 +94,12 @@ def _packets_of(rows: Array, stamps: Array) -> tuple[Array, Array, float]:
 def _breaks(lateness: Array) -> Array:
     """Where the lateness, in samples, rises and stays risen. Jitter rises too, but falls back."""
     jumps = np.diff(lateness)
+    if jumps.min(initial=0) >= -_LEAST_JITTER and jumps.max(initial=0) <= 0.5:  # as in most files
+        return np.empty(0, dtype=np.int64)
     jitter = max(0.0, -np.quantile(jumps, 0.001, method="lower"))
     sure = jumps > 0.5 + 3 * jitter
     found = np.flatnonzero(sure)
-    if jitter > 0.1 and len(lateness) > 2 * _WINDOW:
+    if jitter > _LEAST_JITTER and len(lateness) > 2 * _WINDOW:
         from scipy.ndimage import median_filter
 
         rest = lateness - np.append(0, np.cumsum(jumps * sure))
@@ -118,17 +121,20 @@ def _fit(rows: Array, stamps: Array, step: float) -> tuple[float, Array, Array, 
     """The time between samples, the rows before which samples are missing, how many, and the worst misfit in time."""
     rows = rows.astype(np.float64)
     for _ in range(2):
-        edges = np.concatenate([[0], _breaks(stamps / step - rows), [len(rows)]])
+        room = stamps / step  # used again and again, since fresh memory is slow
+        edges = np.concatenate([[0], _breaks(np.subtract(room, rows, out=room)), [len(rows)]])
         sizes = np.diff(edges)
         mean_row, mean_stamp = (np.add.reduceat(values, edges[:-1]) / sizes for values in (rows, stamps))
-        centred = rows - np.repeat(mean_row, sizes)
+        centred = rows - (np.repeat(mean_row, sizes) if len(sizes) > 1 else mean_row)
+        np.subtract(stamps, np.repeat(mean_stamp, sizes) if len(sizes) > 1 else mean_stamp, out=room)
         earlier = step
-        if spread := centred @ centred:
-            step = float(centred @ (stamps - np.repeat(mean_stamp, sizes)) / spread)
+        if spread := np.einsum("i,i", centred, centred):
+            step = float(np.einsum("i,i", centred, room) / spread)
         if step <= 0:
             raise ValueError(f"its timestamps run backwards; {_IGNORE}")
         if len(sizes) == 1 and abs(step / earlier - 1) < 0.01:  # no gap, and no reason to look again
-            return step, edges[:0], np.empty(0), float(np.abs(stamps - mean_stamp - step * centred).max())
+            room -= np.multiply(centred, step, out=centred)
+            return step, edges[:0], np.empty(0), float(max(room.max(), -room.min()))
     # Each gap is sized from the stamps close to it, because over hours a clock drifts by many samples.
     lateness = stamps / step - rows
     sides = [(np.median(lateness[a:b][:_WINDOW]), np.median(lateness[a:b][-_WINDOW:])) for a, b in pairwise(edges)]

@@ -1,6 +1,7 @@
 """Conduction, axis and QT by the criteria of the AHA, ACCF and HRS (Surawicz et al., 2009; Rautaharju et al., 2009)."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,9 +92,15 @@ def _findings(beat: UsualBeat, row: dict[str, float], is_paced: bool, is_irregul
         )
 
 
+@cache
+def _empty_table() -> pd.DataFrame:
+    """pandas takes milliseconds to build it."""
+    return pd.DataFrame(columns=Finding._fields).astype({"value": float})
+
+
 def no_findings() -> pd.DataFrame:
     """The empty table."""
-    return pd.DataFrame(columns=Finding._fields).astype({"value": float})
+    return _empty_table().copy()
 
 
 def findings_table(beat: UsualBeat, intervals: dict[str, float], *, is_paced: bool, is_irregular: bool) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from skecg.io._long_tables import MOST_KINDS
 from skecg.io._names import words
 
 _CHUNK_LINES = 100_000  # parsed at once, which keeps the memory small
-_CHUNK_CHARACTERS = 1 << 24  # the same for the compiled parser
+_CHUNK_CHARACTERS = 1 << 21  # the same for the compiled parser; larger chunks need fresh memory, which is slow
 _FOOTER_LINES = 20  # the most lines of words that may follow the data
 _CAREFUL_CHARACTERS = 4096  # at the end, where a footer may be, which the compiled parser leaves alone
 # Less is read sooner than the parser is loaded.

@@ -47,7 +47,7 @@ def kind_of(cell: str) -> str:
         return "missing"
     return (
         "number"
-        if _NUMBER.fullmatch(cell) and not re.fullmatch(r"\d+\.\d\d?\.\d+", cell)
+        if _NUMBER.fullmatch(cell) and not (cell.count(".") == 2 and re.fullmatch(r"\d+\.\d\d?\.\d+", cell))
         else "clock"
         if _CLOCK.fullmatch(cell)
         else "text"

@@ -10,6 +10,7 @@ from skecg.io._formats.text.cells import WHITESPACE, bare, decimal_mark, kind_of
 from skecg.io._names import millivolts
 
 _SAMPLE_LINES = 400
+_ANY_NUMBER = re.compile(r"\d|nan", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 # For a single column with decimal commas: a separator that no line holds.
 _NO_SEPARATOR = "\x1f"
@@ -89,7 +90,7 @@ def _is_data(row: list[str], kinds: list[str]) -> bool:
 
 def find_layout(lines: list[str], options: Options) -> Layout:
     """The layout of the file that starts with ``lines``."""
-    content = [line for line in lines if re.search(r"\d|nan", line, re.IGNORECASE) and not is_comment(line)]
+    content = [line for line in lines if _ANY_NUMBER.search(line) and not is_comment(line)]
     # The later lines are data, whatever the first ones are.
     sample = content[-min(_SAMPLE_LINES, max(1, len(content) // 2 + 1)) :]
     if not sample:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from skecg.dsp._machinery.compiling import ordered_kernel
+from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 
 # These are exact, so a number of up to fifteen digits is rounded as Python rounds it; a longer one may be a bit out.
@@ -13,6 +14,7 @@ _PLUS = ord("+")
 _SPACE = ord(" ")
 _NEWLINE = ord("\n")
 _EXPONENT = ord("e")
+_MOST_WHOLE = 9 * 10**17  # another digit would overflow
 
 
 @ordered_kernel
@@ -23,15 +25,17 @@ def _parse(data: Array, separator: int, decimal: int, powers: Array, out: Array)
         for column in range(out.shape[1]):
             while data[at] == _SPACE:
                 at += 1
-            sign, whole, digits, scale, fraction = -1.0 if data[at] == _MINUS else 1.0, 0, 0, 0, 0
+            sign, whole, digits, scale = -1.0 if data[at] == _MINUS else 1.0, 0, 0, 0
             at += data[at] == _MINUS or data[at] == _PLUS
-            while 0 <= data[at] - _ZERO <= 9 or (data[at] == decimal and not fraction):
-                if data[at] == decimal:
-                    fraction = 1
-                elif whole < 9e17:
-                    whole, digits, scale = 10 * whole + data[at] - _ZERO, digits + 1, scale - fraction
-                else:
-                    scale += 1 - fraction
+            for fraction in range(2):
+                while _ZERO <= data[np.uint64(at)] <= _ZERO + 9:
+                    if whole < _MOST_WHOLE:
+                        whole, digits, scale = 10 * whole + data[np.uint64(at)] - _ZERO, digits + 1, scale - fraction
+                    else:
+                        scale += 1 - fraction
+                    at += 1
+                if fraction or data[at] != decimal:
+                    break
                 at += 1
             if data[at] | 32 == _EXPONENT:
                 step, exponent = -1 if data[at + 1] == _MINUS else 1, 0
@@ -55,7 +59,10 @@ def plain_table(text: str, separator: str, decimal: str | None) -> Array | None:
     """Shape (n_lines, n_cells), if ``text`` is whole lines that each hold the same count of numbers; or else None."""
     if not (text.isascii() and separator.isascii() and text.endswith("\n")) or separator == decimal:
         return None
-    first, data = text[: text.index("\n")], np.frombuffer(text.encode(), dtype=np.uint8)
-    out = np.empty((np.count_nonzero(data == _NEWLINE), len(first.split(None if separator == " " else separator))))
-    # Each cell ends at the last newline at the latest, so the parser cannot run past the end.
-    return out if out.size and _parse(data, ord(separator), ord(decimal) if decimal else -1, _POWERS, out) else None
+    data, n_cells = text.encode(), len(text[: text.index("\n")].split(None if separator == " " else separator))
+    parts = np.split(np.frombuffer(data, dtype=np.uint8), [data.index(b"\n", len(data) // 2) + 1])  # for two threads
+    rows = np.cumsum([np.count_nonzero(part == _NEWLINE) for part in parts])
+    out, marks = np.empty((rows[-1], n_cells)), (ord(separator), ord(decimal) if decimal else -1)
+    # Each cell ends at its part's last newline at the latest, so the parser cannot run past the end.
+    jobs = list(zip(parts, np.split(out, rows[:-1])))
+    return out if out.size and all(thread_map(lambda job: _parse(job[0], *marks, _POWERS, job[1]), jobs)) else None
