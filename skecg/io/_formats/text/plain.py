@@ -8,7 +8,9 @@ from skecg.dsp._types import Array
 
 # These are exact, so a number of up to fifteen digits is rounded as Python rounds it; a longer one may be a bit out.
 _POWERS = np.array([float(10**exponent) for exponent in range(64)])
+_ONE = np.uint64(1)
 _ZERO = ord("0")
+_NINE = ord("9")
 _MINUS = ord("-")
 _PLUS = ord("+")
 _SPACE = ord(" ")
@@ -20,38 +22,41 @@ _MOST_WHOLE = 9 * 10**17  # another digit would overflow
 @ordered_kernel
 def _parse(data: Array, separator: int, decimal: int, powers: Array, out: Array) -> bool:
     """Fill ``out``, of shape (n_lines, n_cells); False at the first thing that is not as it should be."""
-    at = 0
+    at = np.uint64(0)  # unsigned, so that no index is checked for being negative
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             while data[at] == _SPACE:
-                at += 1
-            sign, whole, digits, scale = -1.0 if data[at] == _MINUS else 1.0, 0, 0, 0
-            at += data[at] == _MINUS or data[at] == _PLUS
-            for fraction in range(2):
-                while _ZERO <= data[np.uint64(at)] <= _ZERO + 9:
+                at += _ONE
+            sign, whole, scale = -1.0 if data[at] == _MINUS else 1.0, 0, 0
+            at += np.uint64((data[at] == _MINUS) | (data[at] == _PLUS))
+            first = at
+            while _ZERO <= data[at] <= _NINE:
+                if whole < _MOST_WHOLE:
+                    whole = 10 * whole + data[at] - _ZERO
+                else:
+                    scale += 1
+                at += _ONE
+            if data[at] == decimal:
+                first, at = first + _ONE, at + _ONE
+                while _ZERO <= data[at] <= _NINE:
                     if whole < _MOST_WHOLE:
-                        whole, digits, scale = 10 * whole + data[np.uint64(at)] - _ZERO, digits + 1, scale - fraction
-                    else:
-                        scale += 1 - fraction
-                    at += 1
-                if fraction or data[at] != decimal:
-                    break
-                at += 1
-            if data[at] | 32 == _EXPONENT:
-                step, exponent = -1 if data[at + 1] == _MINUS else 1, 0
-                at += 1 + (data[at + 1] == _MINUS or data[at + 1] == _PLUS)
-                digits *= 0 <= data[at] - _ZERO <= 9
-                while 0 <= data[at] - _ZERO <= 9 and exponent < 1000:
-                    exponent, at = 10 * exponent + data[at] - _ZERO, at + 1
-                scale += step * exponent
-            if (
-                not digits
-                or abs(scale) >= len(powers)
-                or data[at] != (separator if column + 1 < out.shape[1] else _NEWLINE)
-            ):
+                        whole, scale = 10 * whole + data[at] - _ZERO, scale - 1
+                    at += _ONE
+            if at == first:
                 return False
-            out[row, column] = sign * (whole / powers[-scale] if scale < 0 else whole * powers[scale])
-            at += 1
+            if data[at] | 32 == _EXPONENT:
+                step, exponent = -1 if data[at + _ONE] == _MINUS else 1, 0
+                at += _ONE + np.uint64((data[at + _ONE] == _MINUS) | (data[at + _ONE] == _PLUS))
+                if not _ZERO <= data[at] <= _NINE:
+                    return False
+                while _ZERO <= data[at] <= _NINE and exponent < 1000:
+                    exponent, at = 10 * exponent + data[at] - _ZERO, at + _ONE
+                scale += step * exponent
+            if abs(scale) >= len(powers) or data[at] != (separator if column + 1 < out.shape[1] else _NEWLINE):
+                return False
+            power = powers[np.uint64(abs(scale))]
+            out[row, column] = sign * (whole / power if scale < 0 else whole * power)
+            at += _ONE
     return True
 
 
