@@ -23,6 +23,8 @@ from skecg.dsp._machinery.convolution import TILE_CHANNELS, Step
 from skecg.recipes import guided
 from skecg.tuning import tune
 
+RUNS = 5  # of each race, whose ratios are given as a range
+
 
 def best_times(*jobs: Callable[[], Any], rounds: int = 4) -> list[float]:
     """The jobs take turns, so that a busy moment hits all alike. The first round warms them up."""
@@ -114,8 +116,9 @@ def races(x: np.ndarray, export: Path) -> pd.DataFrame:
     }
     rows = {}
     for name, (peer, *pair) in jobs.items():
-        ours, theirs = best_times(*pair)
-        rows[name] = {"peer": peer, "skecg, ms": 1000 * ours, "peer, ms": 1000 * theirs, "times as fast": theirs / ours}
+        ours, theirs = np.array([best_times(*pair) for _ in range(RUNS)]).T
+        rows[name] = {"peer": peer, "skecg, ms": 1000 * np.median(ours), "peer, ms": 1000 * np.median(theirs)}
+        rows[name]["times as fast"] = f"{min(theirs / ours):.1f} to {max(theirs / ours):.1f}"
     return pd.DataFrame.from_dict(rows, orient="index")
 
 

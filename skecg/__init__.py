@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from skecg._compat.modules import forward_earlier_modules as _forward_earlier_modules
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 _forward_earlier_modules()
 
 # Everything loads on first use, so that importing skecg, or asking a command for help, costs next to nothing.
