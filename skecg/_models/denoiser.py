@@ -9,6 +9,7 @@ import numpy as np
 
 from skecg._models.conditioning import arcsinh, local_scale
 from skecg._models.network import Network, Weights, network_with
+from skecg.dsp._forecast import highpass_towards
 from skecg.dsp._iir import butterworth, highpass, sos_filter
 from skecg.dsp._overlap import NO_OVERLAP, Overlap, first_needed
 from skecg.dsp._running import block_power, running_mean, running_quantile, spread_blocks
@@ -101,8 +102,9 @@ class NoisyLead:
         self, x: Array, networks: Networks | None = None, overlap: Overlap = NO_OVERLAP, unit: float = 1.0
     ) -> None:
         self._overlap, self._unit = overlap, unit
+        forecast = overlap.forecast and overlap.forecast.scaled(unit, x[0])
         x, self._networks = x - x[0], networks or Networks.of()
-        self.above = highpass(x, MODEL_FS, WANDER_HZ, 8)
+        self.above = highpass_towards(forecast, x, MODEL_FS, WANDER_HZ, 8)
         self.scale = local_scale(self.above, MODEL_FS, 1e-7)
         # The top of the wander band holds what the high-pass got wrong at the ends.
         top = (highpass(x - self.above, MODEL_FS, 0.2) / self.scale).astype(np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 from skecg.dsp._machinery.compiling import ordered_kernel
 from skecg.dsp._types import Array
 
+END_SECONDS = 3.0  # at either end of a signal, in which a high-pass near 0.5 Hz errs
 _CHUNK = 2048
 _PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
 
@@ -125,7 +126,7 @@ def end_errors(x: Array, above: Array, fs: float) -> tuple[Array, Array]:
     It must guess what lies beyond the ends. Where the seconds further in show no baseline wander, as after a device's
     own filter, what it took at an end is that guess's error, unless it is too large to be.
     """
-    edge, inner = round(3 * fs), round(13 * fs)
+    edge, inner = round(END_SECONDS * fs), round(13 * fs)
     if len(x) < 3 * edge:
         return np.zeros(1), np.zeros(1)
 

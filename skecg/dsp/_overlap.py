@@ -5,10 +5,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from skecg.dsp._forecast import Forecast, forecast_of
 from skecg.dsp._types import Array
 
-_REVISED_SECONDS = 0.6  # before the kept samples; these were computed with little in view after them
-_CONTEXT_SECONDS = 1.5  # before those, which a network is shown too
+_REVISED_SECONDS = 0.4  # before the kept samples; these were computed with little in view after them
+_CONTEXT_SECONDS = 1.1  # before those, which a network is shown too
 _SAME_PHASE = 1e-3  # samples by which two chunks' grids may differ
 
 
@@ -35,6 +36,11 @@ class Overlap(NamedTuple):
     kept_seconds: float = 0.0
     earlier: Sequence[Series] = ()
     computed: Results | None = None
+    forecast: Forecast | None = None
+
+    def of_lead(self, x: Array, fs: float) -> "Overlap":
+        """With the forecast of ``x``, if that is live."""
+        return self if self.computed is None else self._replace(forecast=forecast_of(x, fs))
 
     def completed(
         self,

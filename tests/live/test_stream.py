@@ -18,6 +18,7 @@ from skecg import denoising as d
 from skecg.base import BaseDenoiser
 from skecg.datasets import add_noise, simulate_ecg
 from skecg.detection import NeuralDetector, PanTompkinsDetector
+from skecg.dsp._forecast import forecast_of
 from skecg.features import RecordFeatures
 from skecg.metrics import snr
 from skecg.preprocessing import FixedLength, LeadScaler, Resampler
@@ -333,3 +334,11 @@ def test_a_stream_that_ends_early_gives_every_sample(length):
 def test_an_offline_call_on_a_packet_names_the_stream(call):
     with pytest.warns(UserWarning, match=r"0.1 s.*skecg\.Stream"):
         call(NOISY[:25], FS)
+
+
+def test_the_forecast_continues_a_drift_that_a_mirror_would_turn_around():
+    t = np.arange(24 * FS) / FS
+    x = 3 + np.sin(2 * np.pi * 0.2 * t) + 0.3 * np.sin(2 * np.pi * 1.1 * t)
+    following = forecast_of(x[: 20 * FS], FS).at(FS)
+    np.testing.assert_allclose(following[:FS], x[20 * FS : 21 * FS], atol=0.1)
+    assert forecast_of(np.ones(20 * FS), FS) is forecast_of(x[:FS], FS) is None

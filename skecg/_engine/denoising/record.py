@@ -13,7 +13,8 @@ from skecg._engine.context import Cache
 from skecg._engine.denoising.noise import combined_noise, consistent_noise, lead_noise
 from skecg._engine.detection.r_peaks import Detection, Heart
 from skecg._models.denoiser import LEAST_POWERLINE_SHARE, WANDER_HZ, Networks
-from skecg.dsp._iir import end_errors, highpass
+from skecg.dsp._forecast import highpass_towards
+from skecg.dsp._iir import END_SECONDS, end_errors, highpass
 from skecg.dsp._machinery.threads import thread_map
 from skecg.dsp._types import Array
 
@@ -99,11 +100,14 @@ class Denoising:
         def filter_segment(span: slice, x: Array) -> Array:
             notched = cache.powerline(lead, span, x, self.fs).removed_from(x, LEAST_POWERLINE_SHARE)
             own_peaks = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
-            noise[span] = lead_noise(notched, fs, own_peaks, self.networks, cache.overlap(lead, span))
-            if notched is not x:
+            overlap = cache.overlap(lead, span).of_lead(notched, fs)
+            noise[span] = lead_noise(notched, fs, own_peaks, self.networks, overlap)
+            if notched is not x and len(signal) > 1:
                 powerline[span] = self.without_wander(x - notched)
-            filtered = self.without_wander(notched)
-            if self.band == "monitoring":
+            if self.band != "monitoring":
+                return self.without_wander(notched)
+            filtered = highpass_towards(overlap.forecast, notched, fs, *HIGH_PASSES[self.band])
+            if overlap.forecast is None or overlap.kept_seconds < END_SECONDS:
                 at_start, at_end = end_errors(notched, filtered, fs)
                 noise[span][: len(at_start)] -= at_start
                 noise[span][-len(at_end) :] -= at_end
