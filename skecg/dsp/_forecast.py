@@ -8,10 +8,10 @@ from skecg.dsp._iir import butterworth, highpass, sos_filter
 from skecg.dsp._types import Array
 
 _STEP_SECONDS = 0.1
-_ORDER = 30  # steps; they span a few beats, and a cycle of most baseline wander
+_ORDER = 20  # steps; they span a beat or two
 _AHEAD = 40  # steps, after which a high-pass near 0.5 Hz has all but forgotten
 _LEVEL_STEPS = 60  # the last ones, whose mean the forecast settles to
-_RIDGE = 1e-3  # of the mean power
+_RIDGE = 0.015  # of the power of the changes between steps, so that a smooth drift is hardly damped
 _FEWEST_STEPS = 60  # to learn from
 
 
@@ -44,7 +44,7 @@ def forecast_of(x: Array, fs: float) -> Forecast | None:
     rows = y[np.arange(len(y) - _ORDER)[:, None] + np.arange(_ORDER + 1)]
     products = rows.T @ rows
     products = products + products[::-1, ::-1]
-    ridge = _RIDGE * products.trace() / _ORDER * np.eye(_ORDER)
+    ridge = (_RIDGE * (products[0, 0] - 2 * products[0, 1] + products[1, 1]) + 1e-9) * np.eye(_ORDER)
     weights = np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1])
     y = np.append(y[-_ORDER:], np.empty(_AHEAD))
     for step in range(_AHEAD):
