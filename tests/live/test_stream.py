@@ -188,6 +188,12 @@ def test_other_steps_look_ahead_and_lose_little(step):
     assert snr(CLEAN[5 * FS :], live[5 * FS :]) > snr(CLEAN[5 * FS :], offline[5 * FS :]) - 1
 
 
+def test_a_search_runs_as_its_best_estimator():
+    steps = make_pipeline(d.IIRFilter(fs=FS, zero_phase=False), "passthrough")
+    search = skecg.tuning.tune(steps, NOISY, CLEAN, only="iirfilter__high", n_trials=3, random_state=0, progress=False)
+    np.testing.assert_allclose(fed(Stream(search), NOISY, [500]).signal, search.transform(NOISY), atol=1e-9)
+
+
 def test_a_scaler_takes_its_size_from_the_last_seconds():
     x = np.append(CLEAN, 10 * CLEAN)
     live = fed(Stream(LeadScaler().fit(x), fs=FS), x, [500]).signal.reshape(2, -1)[:, -8 * FS :]
