@@ -22,6 +22,13 @@ def one_native_thread():
         yield
 
 
+@pytest.fixture(autouse=True)
+def one_thread_for_long_tests(request, monkeypatch):
+    """Threads that wait for a core double the time of these. All other tests keep skecg's threads."""
+    if "real_data" in request.fixturenames or request.path.name == "test_manual.py":
+        monkeypatch.setenv("OMP_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not os.environ.get("SKECG_DATA"):

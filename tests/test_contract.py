@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -47,6 +48,14 @@ NOISY.flags.writeable = False
 def ica_lets_one_lead_through(monkeypatch):
     """It refuses the single leads of these tests, which would hide the rest of its contract."""
     monkeypatch.setattr("skecg.denoising._ica._require_several", lambda count: None)
+
+
+@pytest.fixture(autouse=True)
+def small_forest(monkeypatch):
+    """The checks fit hundreds of times, and the number of trees is no part of the contract."""
+    monkeypatch.setattr(
+        "skecg.classification._rhythm._default_estimator", lambda: RandomForestClassifier(5, random_state=0)
+    )
 
 
 def each(*bases):

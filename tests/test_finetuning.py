@@ -12,7 +12,10 @@ from sklearn.pipeline import make_pipeline
 
 import skecg
 from skecg import Record
+from skecg._core.annotations import Annotations
 from skecg._engine import chunks
+from skecg._engine.context import Cache, RecordContext
+from skecg._engine.detection.r_peaks import Detection
 from skecg._finetuning import classifier as trees
 from skecg._finetuning.holdout import excerpts_of, set_aside
 from skecg.classification import PretrainedBeatClassifier
@@ -89,6 +92,22 @@ def test_the_classifier_learns_from_partial_labels(labelled, rng):
     np.testing.assert_allclose(model.predict_proba(PATIENT).sum(axis=1), 1, atol=1e-6)
 
 
+def test_corrected_beats_cannot_be_told_from_the_others_by_where_they_are_marked():
+    def rows(peaks):
+        given = Annotations(peaks, np.full(len(peaks), "S"))
+        return trees.labelled_beats(RecordContext(PATIENT.signal, Detection(FS), Cache(given))).rows
+
+    marks = skecg.find_beats(PATIENT) + 4
+    np.testing.assert_allclose(rows(marks[::7]), rows(marks), atol=1e-6)
+
+
+def test_a_few_labels_do_not_overrule_the_beats_around_them():
+    said, classes = np.ones(200, dtype=int), np.full(200, -1)
+    classes[100:110] = [0, 0, 0, 1, 1, 1, 1, 1, 1, 1]
+    (beats,) = trees._with_neighbours([trees.Beats(np.zeros((1, 200, 1)), np.eye(5)[said], classes, said)])
+    assert np.bincount(beats.classes).tolist() == [3, 47]
+
+
 def test_a_real_patients_atrial_runs_are_learned(real_data):
     record = load_svdb("855").pick(0)
     early = record.beats < 300 * record.fs
@@ -100,7 +119,8 @@ def test_a_real_patients_atrial_runs_are_learned(real_data):
 
 def test_the_stored_trees_vote_as_scikit_learns_do(rng):
     rows = rng.normal(size=(1, 300, 6)).astype(np.float32)
-    beats = trees.Beats(rows, np.full((300, 5), 0.2), np.where(rows[0, :, 0] + rng.normal(size=300) > 0, 0, 2))
+    classes = np.where(rows[0, :, 0] + rng.normal(size=300) > 0, 0, 2)
+    beats = trees.Beats(rows, np.full((300, 5), 0.2), classes, np.zeros(300, dtype=int))
     forests = []
     fit = ExtraTreesClassifier.fit
     with pytest.MonkeyPatch.context() as patch:

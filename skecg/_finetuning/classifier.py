@@ -8,7 +8,7 @@ from tqdm.auto import tqdm
 
 from skecg._core.annotations import UNREADABLE, Annotations, given_spans
 from skecg._core.record import BEAT_CLASSES
-from skecg._engine.beats.classes import readable_probabilities
+from skecg._engine.beats.classes import class_probabilities, readable_probabilities
 from skecg._engine.context import Cache, RecordContext
 from skecg._engine.features.classifier_inputs import classifier_inputs
 from skecg._engine.waves.resampled_lead import resampled_segments
@@ -31,6 +31,8 @@ _HALF_KNOWN_BEATS = 2  # with so many beats of a class, they may hand out half o
 _HALF_TRUSTED_ERRORS = 5  # where the shipped model gave a class wrongly so often, they get half of the rest too
 _SEEN_BEATS = 20  # on either side of a labelled beat; whoever corrected that one saw these too
 _FAIR_SAMPLE_GAP = 0.25  # by which a class's share may differ between a fair sample of beats and their neighbours
+_FEWEST_FAIR_LABELS = 30  # fewer cannot show that they are a fair sample, and trees grown on them alone do harm
+_MOST_UNMARKED_SHARE = 0.1  # of the user's beats; with more found between them, they are only some of the beats
 _MOST_BEATS_A_CLASS = 4000  # bounds the time and the size of the trees
 _FEWEST_LABELS = 10
 _BLOCK_ROWS = 4096  # through the trees at a time
@@ -43,9 +45,10 @@ class Beats(NamedTuple):
     rows: Array  # (n_leads, n_beats, n_columns)
     shipped: Array  # (n_beats, 5) probabilities
     classes: Array  # an index into BEAT_CLASSES, or _UNLABELLED
+    shown: Array  # likewise: the class that an analysis gives, which is Q where the signal is too noisy
 
     def of(self, chosen: Array) -> "Beats":
-        return Beats(self.rows[:, chosen], self.shipped[chosen], self.classes[chosen])
+        return Beats(self.rows[:, chosen], self.shipped[chosen], self.classes[chosen], self.shown[chosen])
 
 
 def _lead_rows(context: RecordContext, shipped: Array) -> Array:
@@ -61,19 +64,36 @@ def beats_of(context: RecordContext) -> Beats:
     """Unlabelled. Each lead gives rows of its own, so records may differ in their leads."""
     shipped = context.over_leads(readable_probabilities)
     rows = np.array([_lead_rows(lead, shipped) for lead in context.leads_used()])
-    return Beats(rows, shipped, np.full(len(shipped), _UNLABELLED))
+    return Beats(
+        rows, shipped, np.full(len(shipped), _UNLABELLED), context.over_leads(class_probabilities).argmax(axis=1)
+    )
+
+
+def _among_detected(given: Array, found: Array, context: RecordContext) -> tuple[Array, Array]:
+    """The marks of the user's beats, and those of the other beats that were found.
+
+    Where the two are mixed, all take the detector's marks, moved to the user's on average. Otherwise the trees would
+    tell a corrected beat from its neighbours by where its mark lies.
+    """
+    own, matched = match_beats(given, found, fs=context.human_fs).T
+    others = np.delete(found, matched)
+    if not len(own) or np.ptp(np.searchsorted(others, given)) <= _MOST_UNMARKED_SHARE * len(given):
+        return given, others
+    found = np.clip(found + round(np.median(given[own] - found[matched])), 0, context.signal.shape[1] - 1)
+    marks = given.copy()
+    marks[own] = found[matched]
+    return marks, np.delete(found, matched)
 
 
 def labelled_beats(context: RecordContext) -> Beats:
     """The user's beats may be a few of all. Their timing is then read among the beats that the detector finds."""
     given = context.cache.given
     assert given and given.labels is not None
-    found = context.detector.peaks(context.signal, Cache())
-    others = np.delete(found, match_beats(given.peaks, found, fs=context.human_fs)[:, 1])
-    peaks = np.union1d(given.peaks, others)
+    marks, others = _among_detected(given.peaks, context.detector.peaks(context.signal, Cache()), context)
+    peaks = np.union1d(marks, others)
     beats = beats_of(context.with_beats(Annotations(peaks, episodes=given.episodes)))
     known = ~overlapping(given_spans(given, UNREADABLE), given.peaks, given.peaks)
-    beats.classes[np.searchsorted(peaks, given.peaks[known])] = list(map(BEAT_CLASSES.index, given.labels[known]))
+    beats.classes[np.searchsorted(peaks, marks[known])] = list(map(BEAT_CLASSES.index, given.labels[known]))
     return beats
 
 
@@ -83,10 +103,11 @@ def _with_neighbours(records: Sequence[Beats]) -> list[Beats]:
     Corrections alone show no beat that was right, and trees grown on them would change every beat.
     """
     seen = [beats.of(running_mean(beats.classes != _UNLABELLED, _SEEN_BEATS) > 1e-9) for beats in records]
-    true, shipped = (np.concatenate([getattr(beats, name) for beats in seen]) for name in ("classes", "shipped"))
-    known, said = true != _UNLABELLED, shipped.argmax(axis=1)
+    true, said = (np.concatenate([getattr(beats, name) for beats in seen]) for name in ("classes", "shown"))
+    known = true != _UNLABELLED
     shares = [np.bincount(some, minlength=len(BEAT_CLASSES)) / len(some) for some in (said[known], said)]
-    if np.mean(said[known] != true[known]) < 0.5 and np.abs(shares[0] - shares[1]).max() < _FAIR_SAMPLE_GAP:
+    is_typical = np.mean(said[known] != true[known]) < 0.5 and np.abs(shares[0] - shares[1]).max() < _FAIR_SAMPLE_GAP
+    if is_typical and np.count_nonzero(known) >= _FEWEST_FAIR_LABELS:
         return [beats.of(beats.classes != _UNLABELLED) for beats in seen]
     return [b._replace(classes=np.where(b.classes == _UNLABELLED, b.shipped.argmax(axis=1), b.classes)) for b in seen]
 
