@@ -29,6 +29,7 @@ _PROBABILITY_COPIES = 3  # so that splits meet the shipped model's answer often 
 _TREES_SHARE = 0.7  # of a well-known class's probability, which the trees may hand out anew
 _HALF_KNOWN_BEATS = 2  # with so many beats of a class, they may hand out half of that
 _HALF_TRUSTED_ERRORS = 5  # where the shipped model gave a class wrongly so often, they get half of the rest too
+_HALF_SCORED_BEATS = 20  # a class with so many beats counts half in the validation score
 _SEEN_BEATS = 20  # on either side of a labelled beat; whoever corrected that one saw these too
 _FAIR_SAMPLE_GAP = 0.25  # by which a class's share may differ between a fair sample of beats and their neighbours
 _FEWEST_FAIR_LABELS = 30  # fewer cannot show that they are a fair sample, and trees grown on them alone do harm
@@ -169,8 +170,10 @@ def corrected_probabilities(trees: Trees, beats: Beats) -> Array:
 
 
 def _mean_f1(true: Array, probabilities: Array) -> float:
-    said = probabilities.argmax(axis=1)
-    return float(np.mean([2 * np.sum((true == c) & (said == c)) / np.sum([true == c, said == c]) for c in set(true)]))
+    """A class of a few beats counts less, since a single beat can swing its F1 by more than the others gain."""
+    said, (classes, counts) = probabilities.argmax(axis=1), np.unique(true, return_counts=True)
+    scores = [2 * np.sum((true == c) & (said == c)) / np.sum([true == c, said == c]) for c in classes]
+    return float(np.average(scores, weights=counts / (counts + _HALF_SCORED_BEATS)))
 
 
 def _folds(labelled: Sequence[Beats], groups: Array) -> list[Array]:

@@ -91,7 +91,7 @@ class PretrainedBeatClassifier(Finetunes, _BaseBeatClassifier):
         After fine-tuning, the extra trees that correct the model; None if it was no worse without them.
     validation_scores_ : dict
         After fine-tuning, the mean F1 of the classes, from 0 to 1, for the ``"shipped"`` and the ``"finetuned"`` model.
-        Each fifth of the labelled beats is set aside for it in turn.
+        Rare classes count less in it. Each fifth of the labelled beats is set aside for it in turn.
     gain_ : float
         Their difference.
 
