@@ -156,8 +156,8 @@ def draw(
 ) -> tuple[Any, dict[str, Any]]:
     """A copy of ``estimator`` with values from ``pick``, and those values as arguments of ``set_params``."""
     estimator, chosen, scopes = clone(estimator), {}, {}
+    parts = _parts(estimator)
     for name, dimension in _level(estimator, given).items():
-        parts = _parts(estimator)
         if all(parts[other] in values for other, values in dimension.when.items()):
             value = pick(Knob(study_prefix + name, prefix + name, dimension, estimator, name in given))
             if isinstance(value, BaseEstimator) and isinstance(dimension, Choice) and len(dimension.options) > 1:
@@ -165,8 +165,9 @@ def draw(
                 scopes[name] = f"[{labels(dimension)[[option is value for option in dimension.options].index(True)]}]"
             if value is not KEEP:
                 estimator.set_params(**{name: clone(value, safe=False)})
-            chosen[name] = _parts(estimator)[name]
-    for name, part in _parts(estimator).items():
+                parts = _parts(estimator)
+            chosen[name] = parts[name]
+    for name, part in parts.items():
         if _parts(part):
             part, inner = draw(
                 part, _inner(given, name), pick, f"{study_prefix}{name}{scopes.get(name, '')}__", f"{prefix}{name}__"
