@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, overload
 from skecg._core.annotations import one_annotation, with_episodes
 from skecg._core.checks import check_fs
 from skecg._core.rates import HUMAN_RATES, Rates
-from skecg._core.signals import as_signals, records_in
+from skecg._core.signals import as_signals, records_in, warn_if_too_short
 
 if TYPE_CHECKING:
     import numpy as np
@@ -69,7 +69,9 @@ def _label_beats(x: Any, fs: float, peaks: Any = None, **options: Any) -> Any:
 def _label_rhythm(x: Any, fs: float, **options: Any) -> Any:
     from skecg.classification import RhythmClassifier
 
-    return as_signals(x, fs).per_record(RhythmClassifier(fs=fs, **options).predict(x).tolist())
+    signals, classifier = as_signals(x, fs), RhythmClassifier(fs=fs, **options)
+    warn_if_too_short(signals, fs, classifier._human_fs)
+    return signals.per_record(classifier.predict(signals).tolist())
 
 
 def _with_labels(peaks: Any, labels: Any) -> Any:

@@ -257,6 +257,12 @@ def test_every_function_takes_the_range_and_warns_without_it():
         skecg.find_beats(simulate_ecg(30, fs=500, random_state=0), heart_rate_range=(150, 300))
 
 
+def test_an_analysis_and_its_cleaned_signal_warn_of_the_rate_once():
+    with pytest.warns(UserWarning, match="heart_rate_range") as caught:
+        _ = skecg.analyze(simulate_ecg(10, fs=2000, heart_rate=600, random_state=0)).cleaned
+    assert len(caught) == 1
+
+
 @pytest.mark.parametrize(("name", "rates"), [("Mouse_24", (300, 800)), ("Dog_01", (40, 250))])
 def test_real_animals(real_data, name, rates):
     record = load_physiozoo(name).crop(0, 60)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,7 +112,9 @@ class Detection:
         chunks = each_chunk(signal, self.fs, cache, progress)
         peaks = joined_peaks((chunk, self._in_chunk(samples, own)) for chunk, samples, own in chunks)
         if cache.checks_rate and not self.is_finetuned:
-            warn_of_another_rate(signal, peaks, self.fs, self.rates)
+            # An analysis and its cleaned signal each ask for beats, and one warning serves both.
+            check = partial(warn_of_another_rate, signal, peaks, self.fs, self.rates)
+            cache.get(("rate checked", self.detect, self.rates), check, small=True)
         return peaks
 
     def _in_chunk(self, signal: Array, cache: Cache) -> Array:
