@@ -66,13 +66,15 @@ def _add_beats(
     shifts: Array,
     broad: Array,
     near: Array,
-    fade: int,
     ramp: Array,
     fall: Array,
     sums: Array,
     chosen: Array,
 ) -> None:
-    """Add each neighbour, shifted by cubic interpolation and faded at the ends that both beats share, to ``sums``."""
+    """Add each neighbour, shifted by cubic interpolation and faded at the ends that both beats share, to ``sums``.
+
+    ``fall`` is ``ramp`` reversed, since a loop that reads backwards is not vectorised.
+    """
     weight, value = np.empty_like(ramp), np.empty_like(ramp)
     for i in chosen:
         for slot in range(2 * NEIGHBOURS + 1):
@@ -80,8 +82,8 @@ def _add_beats(
             if wide < 1e-3:
                 continue
             j = i + slot - NEIGHBOURS
-            before = min(spans[i, 0], spans[j, 0]) + fade // 2
-            count = before + min(spans[i, 1], spans[j, 1]) + fade // 2
+            before = min(spans[i, 0], spans[j, 0])
+            count = before + min(spans[i, 1], spans[j, 1])
             whole = int(np.floor(shifts[i, slot]))
             f = shifts[i, slot] - whole
             c0, c1 = np.float32(-f * (f - 1) * (f - 2) / 6), np.float32((f + 1) * (f - 1) * (f - 2) / 2)
@@ -157,21 +159,8 @@ def similar_beat_averages(guide: Array, raw: Array, trust: Array, peaks: Array, 
     broad, near = _weights(distances, energy, peaks, fs)
     fade = round(0.07 * fs)
     ramp = np.minimum(1, np.arange(1, 2 * pad) / fade).astype(np.float32)
-    add = partial(
-        _add_beats,
-        guide,
-        raw,
-        trust,
-        peaks,
-        beat_spans(peaks, fs),
-        shifts,
-        broad,
-        near,
-        fade,
-        ramp,
-        ramp[::-1].copy(),
-        sums,
-    )
+    spans = beat_spans(peaks, fs) + fade // 2
+    add = partial(_add_beats, guide, raw, trust, peaks, spans, shifts, broad, near, ramp, ramp[::-1].copy(), sums)
     for turn in (0, 1):  # beats overlap their neighbours, so parts that touch never run together
         thread_map(add, [part[part >= first] for part in parts[turn::2]])
 
