@@ -23,7 +23,6 @@ class Cache:
     """
 
     checks_rate = True  # whether detection warns of a heart that beats outside its range
-    first_wanted = 0  # sample; a chunk of a live signal holds the earlier ones only as context
 
     def __init__(self, given: Annotations | None = None) -> None:
         self.given = given

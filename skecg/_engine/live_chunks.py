@@ -62,7 +62,6 @@ class LiveCache(Cache):
         super().__init__()
         self._chunk, self._carried, self._earlier = chunk, carried, carried.results
         carried.results = defaultdict(list)
-        self.first_wanted = chunk.start - chunk.first
         # Once is enough, as soon as there is enough to judge.
         self.checks_rate = chunk.start < HISTORY_SECONDS / 2 * carried.fs <= chunk.stop
 

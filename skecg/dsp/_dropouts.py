@@ -1,4 +1,4 @@
-"""Lost samples that a recorder filled in, with zeros, the last value or a straight line, instead of marking them."""
+"""Lost samples that a recorder did not mark, but gave as zeros, the last value, a straight line or a wild number."""
 
 import numpy as np
 
@@ -13,6 +13,10 @@ _GENTLE = 0.005  # share of the lead's height; a wave that dies away ends in a s
 _ABRUPT = 0.08  # share of the lead's height; a larger step is a recorder's doing
 _SHORTEST_LINE_SECONDS = 0.75  # no wave of an ECG rises or falls for so long
 _LINE_END_SECONDS = 0.12  # at each end of a steady rise or fall, which may still belong to a wave
+_WILD_RATIO = 300  # times the range of the signal around it; not even a pacing spike is recorded so large
+_LONGEST_WILD_SECONDS = 0.05  # a longer excursion may be an amplifier's overload, which is no lost sample
+_AROUND_WILD_SECONDS = 1.0  # on either side
+_SKETCH_SAMPLES = 1000  # spread over the lead, to tell its usual range
 
 
 def _level_stretches(x: Array, fs: float) -> Array:
@@ -71,13 +75,52 @@ def _straight_lines(x: Array, fs: float) -> Array:
     return np.array([] if by_nature else found, dtype=np.int64).reshape(-1, 2)
 
 
-def without_dropouts(record: Array, fs: float) -> Array:
-    """``record``, of shape (n_leads, n_times), with NaN in its drop-outs; itself where it has none."""
-    found = [np.vstack([_level_stretches(x, fs), _straight_lines(x, fs)]) for x in record]
+def _wild_numbers(x: Array, fs: float) -> Array:
+    """(start, stop) of each few samples that lie absurdly far out, such as a garbled number or a code for "missing".
+
+    A filter would ring with them for many seconds, and hide the beats there.
+    """
+    some = np.sort(x[:: len(x) // _SKETCH_SAMPLES + 1]).astype(np.float64)
+    some = some[~np.isnan(some)]
+    if not len(some):
+        return np.empty((0, 2), dtype=np.int64)
+    low, high = some[len(some) // 20], some[-1 - len(some) // 20]
+    lowest, highest = low - _WILD_RATIO * (high - low), high + _WILD_RATIO * (high - low)
+    if lowest <= np.fmin.reduce(x) and np.fmax.reduce(x) <= highest:
+        return np.empty((0, 2), dtype=np.int64)
+    is_far, around, found = (x < lowest) | (x > highest), round(_AROUND_WILD_SECONDS * fs), []
+    spans = runs(is_far)
+    for start, stop in spans[np.diff(spans)[:, 0] <= _LONGEST_WILD_SECONDS * fs].tolist():
+        near = slice(max(0, start - around), stop + around)
+        others = x[near][~is_far[near] & ~np.isnan(x[near])].astype(np.float64)
+        # A lead that is mostly flat has next to no usual range, and its few beats lie far out too.
+        if len(others) and 0 < _WILD_RATIO * np.ptp(others) < np.abs(x[start:stop] - others[0]).min():
+            found.append((start, stop))
+    return np.array(found, dtype=np.int64).reshape(-1, 2)
+
+
+def without_wild_numbers(record: Array, fs: float) -> Array:
+    """``record``, of shape (n_leads, n_times), with a straight line in place of each; itself where it has none."""
+    found = [_wild_numbers(x, fs) for x in record]
     if not any(map(len, found)):
         return record
+    record = _with_gaps(record, found)
+    for x, spans in zip(record, found):
+        if len(spans):
+            wild, known = np.concatenate([np.arange(*span) for span in spans]), np.flatnonzero(~np.isnan(x))
+            x[wild] = np.interp(wild, known, x[known])
+    return record
+
+
+def _with_gaps(record: Array, found: list[Array]) -> Array:
     record = record.copy()
     for x, spans in zip(record, found):
         for start, stop in spans.tolist():
             x[start:stop] = np.nan
     return record
+
+
+def without_dropouts(record: Array, fs: float) -> Array:
+    """``record``, of shape (n_leads, n_times), with NaN in its drop-outs; itself where it has none."""
+    found = [np.vstack([_level_stretches(x, fs), _straight_lines(x, fs), _wild_numbers(x, fs)]) for x in record]
+    return _with_gaps(record, found) if any(map(len, found)) else record

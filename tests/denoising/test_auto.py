@@ -9,6 +9,7 @@ import skecg
 from benchmarks import events, fidelity, protocol
 from skecg.datasets import add_noise, make_noise, simulate_ecg
 from skecg.denoising import AutoDenoiser
+from skecg.dsp._dropouts import without_wild_numbers
 from skecg.metrics import snr, snr_gain
 
 
@@ -62,6 +63,25 @@ def test_strength_scales_the_correction(ecg):
     none, half, full = (AutoDenoiser(fs=360, strength=s).transform(noisy) for s in (0, 0.5, 1))
     np.testing.assert_allclose(half, (none + full) / 2, atol=1e-5)
     assert snr(noisy, none) > 20 > snr(noisy, full)
+
+
+@pytest.mark.parametrize("wild", [-32768, 999_999, 1e15])
+@pytest.mark.parametrize("where", [slice(0, 1), slice(2600, 2603), slice(-2, None)])
+def test_a_wild_number_does_not_spread(wild, where):
+    x = add_noise(simulate_ecg(20, fs=250, random_state=0).signal[0], "white", 25, fs=250, random_state=0)
+    garbled = x.copy()
+    garbled[where] = wild
+    assert np.abs(skecg.clean(garbled, 250) - skecg.clean(x, 250)).max() < 0.1
+
+
+def test_pacing_spikes_and_the_few_beats_of_a_flat_lead_are_no_wild_numbers(rng):
+    record = simulate_ecg(60, fs=1000, random_state=0)
+    paced, mostly_flat = record.signal.copy(), record.signal + rng.normal(0, 0.01, record.signal.shape)
+    paced[0, record.beats - 50] = 100
+    for level in np.geomspace(1e-6, 1e-2, 30):  # of which some put the limit just below the R peaks
+        mostly_flat[0, 3000:] = rng.normal(0, level, 57_000)
+        assert without_wild_numbers(mostly_flat, 1000) is mostly_flat
+    assert without_wild_numbers(paced, 1000) is paced
 
 
 def test_follows_noise_that_comes_and_goes():

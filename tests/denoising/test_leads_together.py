@@ -61,6 +61,17 @@ def test_a_quiet_lead_helps_a_noisy_one_and_stays_quiet(twelve):
     assert decibels(clean[0], result[0]) > 28
 
 
+@pytest.mark.parametrize("leads", [0, slice(None)], ids=["in one lead", "in all"])
+def test_short_gaps_stay_where_they_are_and_do_no_harm(twelve, leads):
+    clean, noisy = (x[:3].copy() for x in twelve)
+    whole = together(noisy)
+    for start in range(100, noisy.shape[1], 700):
+        noisy[leads, start : start + 4] = np.nan
+    result, came = together(noisy), ~np.isnan(noisy[0])
+    np.testing.assert_array_equal(np.isnan(result), np.isnan(noisy))
+    assert decibels(clean[:, came], result[:, came]) > decibels(clean[:, came], whole[:, came]) - 0.5
+
+
 OTHERS = {
     "flat": np.zeros_like,
     "missing": lambda x: x * np.nan,

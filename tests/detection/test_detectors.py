@@ -68,6 +68,7 @@ HARD = {
     "gain rises": lambda: X * np.where(T < 45, 0.1, 1),
     "clipped": lambda: np.clip(X, -0.7, 0.6),
     "dropped samples": lambda: np.where((np.arange(len(X)) % 97 == 0) & ~np.isin(np.arange(len(X)), BEATS), np.nan, X),
+    "wild numbers": lambda: np.where(np.isin(np.arange(len(X)), BEATS[[5, 40]] + 90), 999_999, X),
 }
 
 

@@ -107,34 +107,39 @@ def lead_noise(x: Array, fs: float, peaks: Array, networks: Networks | None, ove
     return fill_in_blocks(np.empty(len(x)), compute, block=1 << 18, margin=64 * size, grid=size)
 
 
-def _in_lead_blocks(compute: Callable[[int, int], Array], shape: tuple[int, ...], fs: float) -> Array:
-    out, margin = np.empty(shape), round(combiner.WINDOW_SECONDS * fs)
-    block = max(_COMBINED_SAMPLES // shape[0], 8 * margin)
-    fill_in_blocks(out.T, lambda *span: compute(*span).T, block=block, margin=margin)
+def _in_lead_blocks(compute: Callable[[int, int], Array], out: Array, fs: float, first: int = 0) -> Array:
+    """Fill ``out``, of shape (n_leads, n_times), from the sample ``first`` on by ``compute(start, stop)``."""
+    margin = round(combiner.WINDOW_SECONDS * fs)
+    block = max(_COMBINED_SAMPLES // len(out), 8 * margin)
+    fill_in_blocks(
+        out.T[first:], lambda start, stop: compute(first + start, first + stop).T, block=block, margin=margin
+    )
     return out
 
 
-def combined_noise(filtered: Array, noise: Array, fs: float, peaks: Array, kept: int, *, with_wander: bool) -> Array:
-    """The ``noise`` of leads of one heart, corrected by each other from the sample ``kept`` on.
+def combined_noise(
+    filtered: Array, noise: Array, leads: Array, fs: float, peaks: Array, kept_seconds: float, *, with_wander: bool
+) -> Array:
+    """The ``noise`` of these ``leads`` of one heart, corrected by each other from ``kept_seconds`` on.
 
     ``filtered`` holds the notched leads.
     """
-    unit = np.ptp(filtered, axis=1, keepdims=True) + 1e-300
+    unit = np.ptp(filtered, axis=1, keepdims=True)[leads] + 1e-300
 
     def compute(start: int, stop: int) -> Array:
-        whole = np.array([resample(x, fs, MODEL_FS) for x in filtered[:, start:stop] / unit])
-        removed = np.array([resample(x, fs, MODEL_FS) for x in noise[:, start:stop] / unit])
+        whole = np.array([resample(x, fs, MODEL_FS) for x in filtered[leads, start:stop] / unit])
+        removed = np.array([resample(x, fs, MODEL_FS) for x in noise[leads, start:stop] / unit])
         own = _at_model_rate(_between(peaks, start, stop), fs)
         heartbeat = np.max([_heartbeat_weight(x, own) for x in whole], axis=0)
         if with_wander:
             whole = np.array([highpass(x, MODEL_FS, WANDER_HZ, 8) for x in whole])
-        changes = combiner.changes(whole - removed, removed, first_needed((kept - start) / fs, MODEL_FS)) * heartbeat
-        return noise[:, start:stop] - unit * [resample(x, MODEL_FS, fs, stop - start) for x in changes]
+        needed = first_needed(kept_seconds - start / fs, MODEL_FS)
+        changes = combiner.changes(whole - removed, removed, needed) * heartbeat
+        return noise[leads, start:stop] - unit * [resample(x, MODEL_FS, fs, stop - start) for x in changes]
 
-    if kept:  # one window is all the context that the regressions use
-        first = max(0, min(first_needed(kept / fs, fs), noise.shape[1] - round(combiner.WINDOW_SECONDS * fs)))
-        return np.hstack([noise[:, :first], compute(first, noise.shape[1])])
-    return _in_lead_blocks(compute, noise.shape, fs)
+    # One window is all the context that the regressions use.
+    first = max(0, min(first_needed(kept_seconds, fs), noise.shape[1] - round(combiner.WINDOW_SECONDS * fs)))
+    return _in_lead_blocks(compute, noise[leads], fs, first)
 
 
 def consistent_noise(filtered: Array, noise: Array, fs: float) -> Array:
@@ -144,4 +149,4 @@ def consistent_noise(filtered: Array, noise: Array, fs: float) -> Array:
         size = round(combiner.WINDOW_SECONDS * fs)
         return in_windows(no_more_than_held, size, filtered[:, start:stop], noise[:, start:stop])
 
-    return _in_lead_blocks(compute, noise.shape, fs)
+    return _in_lead_blocks(compute, np.empty_like(noise), fs)

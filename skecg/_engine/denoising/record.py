@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skecg._core.rates import Rates, human_fs
-from skecg._core.signals import replace_segments
+from skecg._core.signals import segments
 from skecg._engine.chunks import Chunk, Progress, each_chunk, is_chunked
 from skecg._engine.context import Cache
 from skecg._engine.denoising.noise import combined_noise, consistent_noise, lead_noise
 from skecg._engine.detection.r_peaks import Detection, Heart
 from skecg._models.denoiser import LEAST_POWERLINE_SHARE, WANDER_HZ, Networks
+from skecg.dsp._dropouts import without_wild_numbers
 from skecg.dsp._forecast import highpass_towards
 from skecg.dsp._iir import END_SECONDS, end_errors, highpass
 from skecg.dsp._machinery.threads import thread_map
@@ -23,12 +24,13 @@ HIGH_PASSES = {"monitoring": (WANDER_HZ, 8), "diagnostic": (0.04, 2)}
 _MOST_COMBINED_LEADS = 16  # the combiner learned from up to twelve; more would let its regressions fit the noise
 
 
-class _LeadParts(NamedTuple):
-    """The last two are zero in gaps."""
+class _Parts(NamedTuple):
+    """Arrays of the record's shape. They bridge short gaps, and are zero in long ones and in flat stretches."""
 
-    filtered: Array  # the lead without baseline wander and powerline interference
+    filtered: Array  # the leads without baseline wander and powerline interference
     noise: Array  # what the networks take for noise in that
-    powerline: Array
+    powerline: Array  # only if there are several leads
+    is_denoised: Array
 
 
 @dataclass(frozen=True)
@@ -61,56 +63,58 @@ class Denoising:
 
     def _denoised_chunk(self, signal: Array, cache: Cache) -> Array:
         hearts = Detection(self.fs, self.rates, is_finetuned=self.networks is not None).hearts(signal, cache)
+        signal = without_wild_numbers(signal, self.fs)
         peaks = {lead: heart.peaks for heart in hearts for lead in heart.leads}
-        parts = thread_map(lambda lead: self._lead_parts(signal, lead, peaks[lead], cache), range(len(signal)))
-        if len(signal) == 1:
-            filtered, noise, _ = parts[0]
-            noise *= self.strength
-            return np.subtract(filtered, noise, out=noise).astype(signal.dtype, copy=False)[None]
-        filtered, noise, powerline = (np.array(part, dtype=np.float64) for part in zip(*parts))
-        del parts
-        # What went through unchanged, as gaps and flat stretches do, takes no part and is left alone.
-        changed = (noise != 0) | (np.abs(filtered - signal) > 0)
-        present = np.where(changed, filtered, 0)
+        parts = _Parts(*(np.zeros(signal.shape, dtype) for dtype in (float, float, float, bool)))
+        thread_map(lambda lead: self._add_lead(parts, signal[lead], lead, peaks[lead], cache), range(len(signal)))
+        # From here on the parts are changed in place, since each takes much of a long record's memory.
+        filtered, noise, powerline, is_denoised = parts
+        kept_seconds = cache.overlap(0, slice(0, signal.shape[1])).kept_seconds
         for heart in hearts:
-            self._correct_by_other_leads(present, noise, heart, cache.first_wanted)
+            self._correct_by_other_leads(filtered, noise, heart, kept_seconds)
         noise *= self.strength
-        removed = changed * (noise + powerline)
-        noise += consistent_noise(present + powerline, removed, human_fs(self.fs, self.rates)) - removed
-        return (filtered - changed * noise).astype(signal.dtype, copy=False)
+        if len(signal) > 1:
+            filtered += powerline
+            noise += powerline
+            noise *= is_denoised
+            noise = consistent_noise(filtered, noise, human_fs(self.fs, self.rates))
+        filtered -= noise
+        np.copyto(filtered, signal, where=~is_denoised | np.isnan(signal))
+        return filtered.astype(signal.dtype, copy=False)
 
-    def _correct_by_other_leads(self, filtered: Array, noise: Array, heart: Heart, kept: int) -> None:
-        """Change the ``noise`` of the heart's leads in place, from the sample ``kept`` on."""
+    def _correct_by_other_leads(self, filtered: Array, noise: Array, heart: Heart, kept_seconds: float) -> None:
+        """Change the ``noise`` of the heart's leads in place, from ``kept_seconds`` on."""
         # A copy of a lead tells nothing, and must come out as its original does.
         originals = [
-            next(i for i in heart.leads if np.array_equal(filtered[i], filtered[lead])) for lead in heart.leads
+            next((i for i in heart.leads if i < lead and np.array_equal(filtered[i], filtered[lead])), lead)
+            for lead in heart.leads
         ]
         distinct = sorted(set(originals))
         if len(distinct) > 1:
             fs, with_wander = human_fs(self.fs, self.rates), self.band != "monitoring"
             for group in np.array_split(distinct, -(-len(distinct) // _MOST_COMBINED_LEADS)):
                 noise[group] = combined_noise(
-                    filtered[group], noise[group], fs, heart.peaks, kept, with_wander=with_wander
+                    filtered, noise, group, fs, heart.peaks, kept_seconds, with_wander=with_wander
                 )
-        noise[heart.leads] = noise[originals]
+        for lead, original in zip(heart.leads, originals):
+            noise[lead] = noise[original]
 
-    def _lead_parts(self, signal: Array, lead: int, peaks: Array, cache: Cache) -> _LeadParts:
-        noise, powerline, fs = np.zeros(signal.shape[1]), np.zeros(signal.shape[1]), human_fs(self.fs, self.rates)
-
-        def filter_segment(span: slice, x: Array) -> Array:
+    def _add_lead(self, parts: _Parts, samples: Array, lead: int, peaks: Array, cache: Cache) -> None:
+        """Fill that lead's row of each of the ``parts``."""
+        fs = human_fs(self.fs, self.rates)
+        for span, (x,) in segments([samples], self.fs):
+            filtered, noise, powerline, is_denoised = (part[lead, span] for part in parts)
             notched = cache.powerline(lead, span, x, self.fs).removed_from(x, LEAST_POWERLINE_SHARE)
             own_peaks = peaks[slice(*np.searchsorted(peaks, [span.start, span.stop]))] - span.start
             overlap = cache.overlap(lead, span).of_lead(notched, fs)
-            noise[span] = lead_noise(notched, fs, own_peaks, self.networks, overlap)
-            if notched is not x and len(signal) > 1:
-                powerline[span] = self.without_wander(x - notched)
+            noise[:], is_denoised[:] = lead_noise(notched, fs, own_peaks, self.networks, overlap), True
+            if notched is not x and len(parts.powerline) > 1:
+                powerline[:] = self.without_wander(x - notched)
             if self.band != "monitoring":
-                return self.without_wander(notched)
-            filtered = highpass_towards(overlap.forecast, notched, fs, *HIGH_PASSES[self.band])
+                filtered[:] = self.without_wander(notched)
+                continue
+            filtered[:] = highpass_towards(overlap.forecast, notched, fs, *HIGH_PASSES[self.band])
             if overlap.forecast is None or overlap.kept_seconds < END_SECONDS:
                 at_start, at_end = end_errors(notched, filtered, fs)
-                noise[span][: len(at_start)] -= at_start
-                noise[span][-len(at_end) :] -= at_end
-            return filtered
-
-        return _LeadParts(replace_segments(filter_segment, [signal[lead]], self.fs), noise, powerline)
+                noise[: len(at_start)] -= at_start
+                noise[-len(at_end) :] -= at_end
