@@ -23,12 +23,13 @@ _ORDINARY_BPM = (35, 125)  # a steady rate in this range needs no further look
 class _Rate(NamedTuple):
     bpm: float
     spread: float  # the intervals' interquartile range over their median
+    change: float  # the upper quartile of the changes from one interval to the next, likewise
 
 
 def _rate(peaks: Array, fs: float) -> _Rate:
-    rr = np.sort(np.diff(peaks))
+    rr, changes = np.sort(np.diff(peaks)), np.sort(np.abs(np.diff(peaks, 2)))
     lower, median, upper = (rr[quarter * len(rr) // 4] for quarter in (1, 2, 3))
-    return _Rate(60 * fs / median, (upper - lower) / median)
+    return _Rate(60 * fs / median, (upper - lower) / median, changes[3 * len(changes) // 4] / median)
 
 
 def _fast_rate(x: Array, fs: float) -> float:
@@ -50,7 +51,8 @@ def _rate_outside(signal: Any, peaks: Array, fs: float, rates: Rates) -> float |
         rate = _rate(peaks, fs)
         if tuple(rates) != HUMAN_RATES and len(peaks) >= 8 and not lowest < rate.bpm < highest:
             return rate.bpm
-        if rate.spread < _STEADY_SPREAD and _ORDINARY_BPM[0] < rate.bpm / time_scale(rates) < _ORDINARY_BPM[1]:
+        is_steady = min(rate.spread, rate.change) < _STEADY_SPREAD  # a long record's rate drifts, which spreads it
+        if is_steady and _ORDINARY_BPM[0] < rate.bpm / time_scale(rates) < _ORDINARY_BPM[1]:
             return None
     size, length = round(_EXCERPT_SECONDS * fs), signal.shape[1]
     if fs < _LOWEST_FS or length < size or time_scale(rates) > _SLOWING / 2:
