@@ -89,7 +89,6 @@ class DefaultStage(ChunkedStage):
         window = round(QUALITY_SECONDS * self.fs)
         if chunk.stop // window > chunk.start // window:
             self.good_for = str(window_quality(context)["good_for"][-1])
-        context.cache.checks_rate = False
         return Denoising(self.fs, self._rates).denoised(samples, context.cache)
 
 

@@ -124,6 +124,13 @@ def test_a_mouse():
     assert live.updates[-1].heart_rate == pytest.approx(560, rel=0.05)
 
 
+def test_a_mouse_without_its_range_is_warned_of_once():
+    mouse = simulate_ecg(13, fs=1000, heart_rate=600, random_state=0)
+    with pytest.warns(UserWarning, match="heart_rate_range") as caught:
+        fed(Stream(fs=1000), mouse.signal[0], [500])
+    assert len(caught) == 1
+
+
 @pytest.mark.parametrize(
     "estimator", [None, make_pipeline(Resampler(fs=200, input_fs=FS), PanTompkinsDetector(fs=200))]
 )

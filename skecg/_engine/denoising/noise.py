@@ -142,11 +142,12 @@ def combined_noise(
     return _in_lead_blocks(compute, noise[leads], fs, first)
 
 
-def consistent_noise(filtered: Array, noise: Array, fs: float) -> Array:
-    """``noise``, changed so that leads which add up in ``filtered`` still do when it is taken away."""
+def consistent_noise(filtered: Array, noise: Array, powerline: Array, fs: float) -> Array:
+    """``noise``, changed so that leads which added up with their ``powerline`` interference still do without both."""
+    size = round(combiner.WINDOW_SECONDS * fs)
 
     def compute(start: int, stop: int) -> Array:
-        size = round(combiner.WINDOW_SECONDS * fs)
-        return in_windows(no_more_than_held, size, filtered[:, start:stop], noise[:, start:stop])
+        whole, removed = (part[:, start:stop] + powerline[:, start:stop] for part in (filtered, noise))
+        return noise[:, start:stop] + (in_windows(no_more_than_held, size, whole, removed) - removed)
 
     return _in_lead_blocks(compute, np.empty_like(noise), fs)

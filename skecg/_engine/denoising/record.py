@@ -74,10 +74,8 @@ class Denoising:
             self._correct_by_other_leads(filtered, noise, heart, kept_seconds)
         noise *= self.strength
         if len(signal) > 1:
-            filtered += powerline
-            noise += powerline
             noise *= is_denoised
-            noise = consistent_noise(filtered, noise, human_fs(self.fs, self.rates))
+            noise = consistent_noise(filtered, noise, powerline, human_fs(self.fs, self.rates))
         filtered -= noise
         np.copyto(filtered, signal, where=~is_denoised | np.isnan(signal))
         return filtered.astype(signal.dtype, copy=False)
