@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: test-bounds demo test lint docs
+.PHONY: test-bounds demo test lint docs install
 
 demo: $(VENV)/.base
 	$(BIN)/skecg demo
@@ -23,6 +23,12 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -q -W docs build/docs
+
+# Everything that the other targets need, in one run of pip, which is quicker than one for each.
+install:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q --no-compile -e ".[test,dev,docs]"
+	touch $(VENV)/.base $(VENV)/.test $(VENV)/.dev $(VENV)/.docs
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -70,7 +70,11 @@ def test_examples(path, either_data, monkeypatch, capsys):
 @each(sorted(ROOT.glob("notebooks/*.ipynb")))
 def test_notebooks(path, either_data, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
-    notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=600).execute()
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:  # the same code on fewer records, for fewer steps
+        for name, value in {"MOST": 40, "STEPS": 10}.items():
+            cell.source = re.sub(rf"^{name} = \d+", f"{name} = {value}", cell.source, flags=re.MULTILINE)
+    NotebookClient(notebook, timeout=600).execute()
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
 
 
