@@ -2,19 +2,20 @@
 
 Install the ``training`` extra, set ``SKECG_DATA``, and run ``python -m training.<name>`` from the repository's root, in
 this order. Those that train a U-Net resume from ``training/checkpoints/``; empty that folder to start afresh. A rebuilt
-model matches the shipped one in quality, not bit for bit.
+model is not the shipped one bit for bit. Its F1 for beats in heavy noise may differ by over a point, and the spread of
+a wave's boundary by up to 2 ms. Rare rhythms can differ much more, so run the benchmarks before shipping one.
 
 ==========  ===================================================  ===================
 Name        Writes                                               Minutes on one core
 ==========  ===================================================  ===================
 scout       A first, quick detector, among the checkpoints       8
 extraction  Model-labelled beats and real noise, likewise        3
-detector    ``detector.npz``                                     125
+detector    ``detector.npz``                                     115
 referee     ``referee.npz``                                      1
 pilot       ``pilot.npz``                                        32
 refiner     ``refiner.npz``                                      150
 combiner    ``combiner.npz``                                     12
-delineator  ``delineator.npz``                                   165
+delineator  ``delineator.npz``                                   160
 sequences   Sequences of beats, among the checkpoints            12
 classifier  ``classifier0.npz`` and the other members            9
 quality     ``quality.npz``                                      8
