@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install -q --no-compile -e
 
 .PHONY: test-bounds demo test lint docs install
 
@@ -25,16 +26,20 @@ docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -q -W docs build/docs
 
 # Everything that the other targets need, in one run of pip, which is quicker than one for each.
-install:
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q --no-compile -e ".[test,dev,docs]"
-	touch $(VENV)/.base $(VENV)/.test $(VENV)/.dev $(VENV)/.docs
+install: $(VENV)/.all
 
-$(VENV)/.base: pyproject.toml
+$(VENV)/.all: $(VENV)/.made
+	$(INSTALL) ".[test,dev,docs]"
+	touch $(VENV)/.base $(VENV)/.test $(VENV)/.dev $(VENV)/.docs $@
+
+$(VENV)/.made: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q --no-compile -e .
+	touch $@
+
+$(VENV)/.base: $(VENV)/.made
+	$(INSTALL) .
 	touch $@
 
 $(VENV)/.test $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: $(VENV)/.base
-	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
+	$(INSTALL) ".[$*]"
 	touch $@

@@ -1,4 +1,4 @@
-"""The commands on a patch's recording of one, ten and fourteen days: ``python -m benchmarks.patches [COMMAND ...]``."""
+"""The commands on a patch's recording of one day and of two weeks: ``python -m benchmarks.patches [COMMAND ...]``."""
 
 import os
 import subprocess
@@ -16,7 +16,7 @@ from benchmarks.pages import publish, published
 from skecg._core.on_demand import OnDemand, with_signal
 
 FS = 250
-DAYS = (1, 10, 14)
+DAYS = (1, 14)
 COMMANDS = {"beats": [], "analyze": [], "clean": ["--format", "wfdb"]}
 
 
@@ -43,7 +43,7 @@ def row(command: str, paths: dict[int, Path]) -> dict[str, Any]:
     for days, path in paths.items():
         minutes[days], peaks[days] = measure(command, path)
         print(command, days, minutes[days], peaks[days], flush=True)
-    times = {"1 d, minutes": minutes[1], "10 d, times as long": minutes[10] / minutes[1]}
+    times = {"1 d, minutes": minutes[1], "14 d, times as long": minutes[14] / minutes[1]}
     return times | {f"{days} d, peak MB": f"{peak:,}" for days, peak in peaks.items()}
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from skecg._core.checks import is_same_rate
 from skecg._core.record import Record, check_orientation, numbered_leads
 from skecg.dsp._machinery.compiling import kernel_ready
-from skecg.dsp._spans import joined_spans, runs
+from skecg.dsp._spans import bridged, joined_spans, runs
 from skecg.dsp._types import Array
 
 # A dropped sample or packet is bridged, so that filters keep their state; a longer gap starts a new segment.
@@ -201,17 +201,8 @@ def segments(rows: Sequence[Array] | Array, fs: float) -> list[tuple[slice, list
         present = runs(~np.logical_or.reduce(gaps))
         spans = [slice(*span) for span in joined_spans(present, max(1, BRIDGED_SECONDS * fs)).tolist()]
     pieces = [(span, [row[span] for row in rows]) for span in spans if span.stop - span.start >= SHORTEST_SEGMENT]
-    ready = [(span, [_bridged(x) if gaps else kernel_ready(x) for x in xs]) for span, xs in pieces]
+    ready = [(span, [bridged(x) if gaps else kernel_ready(x) for x in xs]) for span, xs in pieces]
     return [(span, xs) for span, xs in ready if xs[0][0] != xs[0][-1] or xs[0].min() < xs[0].max()]
-
-
-def _bridged(x: Array) -> Array:
-    x = x.astype(np.float64)
-    missing = np.isnan(x)
-    if missing.any():
-        edges = np.unique(runs(missing) - np.array([1, 0]))
-        x[missing] = np.interp(np.flatnonzero(missing), edges, x[edges])
-    return x
 
 
 def map_segments(function: Callable[..., Array], rows: Sequence[Array], fs: float) -> Array:

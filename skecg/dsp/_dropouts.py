@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skecg.dsp._spans import flat_runs, joined_spans, runs
+from skecg.dsp._spans import bridged, flat_runs, joined_spans, runs, span_mask
 from skecg.dsp._types import Array
 
 _LEVEL_SECONDS = 0.05  # equal samples for so long are a level stretch
@@ -107,8 +107,7 @@ def without_wild_numbers(record: Array, fs: float) -> Array:
     record = _with_gaps(record, found)
     for x, spans in zip(record, found):
         if len(spans):
-            wild, known = np.concatenate([np.arange(*span) for span in spans]), np.flatnonzero(~np.isnan(x))
-            x[wild] = np.interp(wild, known, x[known])
+            np.copyto(x, bridged(x), where=span_mask(spans, len(x)))
     return record
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from skecg.dsp._machinery.compiling import kernel, kernel_ready
+from skecg.dsp._spans import bridged
 from skecg.dsp._types import Array
 
 LOBES = 16  # of the sinc, on either side
@@ -76,9 +77,9 @@ def resample_with_gaps(x: Array, fs: float, new_fs: float, length: int) -> Array
     missing = np.isnan(x)
     if not missing.any():
         return resample(x, fs, new_fs, length)
-    known = np.flatnonzero(~missing)
-    bridged = np.interp(np.arange(len(x)), known, x[known]) if len(known) else np.zeros(len(x))
-    out = resample(bridged, fs, new_fs, length)
+    if missing.all():
+        return np.full(length, np.nan)
+    out = resample(bridged(x), fs, new_fs, length)
     out[missing.take(np.round(np.arange(length) * (fs / new_fs)).astype(np.int64), mode="clip")] = np.nan
     return out
 

@@ -19,6 +19,17 @@ def span_mask(spans: Array, length: int) -> Array:
     return mask
 
 
+def bridged(x: Array) -> Array:
+    """A float64 copy of ``x`` with a straight line over each run of NaN, or a level one at either end."""
+    x = x.astype(np.float64)
+    missing = np.isnan(x)
+    if missing.any():
+        edges = np.unique(runs(missing) - np.array([1, 0]))
+        edges = edges[(edges >= 0) & (edges < len(x))]
+        x[missing] = np.interp(np.flatnonzero(missing), edges, x[edges])
+    return x
+
+
 def flat_runs(x: Array, shortest: int) -> Array:
     """(start, stop) of each stretch of at least ``shortest`` equal samples."""
     shortest = max(2, shortest)

@@ -4,6 +4,7 @@ from itertools import groupby, pairwise
 
 import numba
 import numpy as np
+import pandas as pd
 import pytest
 from joblib import Parallel, delayed
 from scipy import signal
@@ -17,7 +18,7 @@ from skecg.dsp._machinery.threads import thread_count
 from skecg.dsp._powerline import find_hum
 from skecg.dsp._resample import resample
 from skecg.dsp._running import quantile_of, running_mean, running_quantile
-from skecg.dsp._spans import flat_runs
+from skecg.dsp._spans import bridged, flat_runs
 
 NETWORKS = ["detector", "delineator", "pilot", "refiner"]
 
@@ -94,6 +95,16 @@ def test_works_after_a_fork(ecg):
     expected = skecg.find_beats(x, 360)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply_async(skecg.find_beats, (x, 360)).get(120), expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_gaps_are_bridged_as_pandas_interpolates_them(seed):
+    rng = np.random.default_rng(seed)
+    x = np.where(rng.random(60) < 0.5, np.nan, rng.normal(size=60))
+    x[: seed % 3] = x[len(x) - seed :] = np.nan
+    given = x.copy()
+    np.testing.assert_allclose(bridged(x), pd.Series(x).interpolate(limit_direction="both"), atol=1e-12)
+    np.testing.assert_array_equal(x, given)
 
 
 def test_likeliest_spans_are_the_best_of_all_masks(rng):
