@@ -3,7 +3,8 @@
 Install the ``training`` extra, set ``SKECG_DATA``, and run ``python -m training.<name>`` from the repository's root, in
 this order. Those that train a U-Net resume from ``training/checkpoints/``; empty that folder to start afresh. A rebuilt
 model is not the shipped one bit for bit. Its F1 for beats in heavy noise may differ by over a point, and the spread of
-a wave's boundary by up to 2 ms. Rare rhythms can differ much more, so run the benchmarks before shipping one.
+a wave's boundary by up to 2 ms. Rare rhythms can differ much more: a rebuilt detector may miss enough rounded complexes
+to break up a ventricular tachycardia. So run the tests on real data, and the benchmarks, before shipping one.
 
 ==========  ===================================================  ===================
 Name        Writes                                               Minutes on one core

@@ -129,6 +129,12 @@ def test_a_steady_ventricular_tachycardia_is_a_run_with_its_rate(real_data):
     assert runs.heart_rate[runs.seconds.idxmax()] == pytest.approx(bpm, rel=0.1)
 
 
+def test_a_long_tachycardia_of_rounded_complexes_is_not_broken_up_by_missed_beats(real_data):
+    record = load_vfdb("611")  # annotated as ventricular tachycardia from 1,196 s to its end
+    runs = skecg.analyze(record).episodes.query("rhythm == 'ventricular_run'")
+    assert span_mask(runs[["start", "stop"]].to_numpy(), record.signal.shape[1])[1197 * FS :].mean() > 0.9
+
+
 def test_the_three_columns_of_quality_are_one_judgement(rng):
     x, _ = ecg(120)
     table = skecg.analyze(x + np.geomspace(0.01, 5, len(x)) * in_band(rng.standard_normal(len(x)), 1, 30), FS).quality
