@@ -2,9 +2,10 @@
 
 Install the ``training`` extra, set ``SKECG_DATA``, and run ``python -m training.<name>`` from the repository's root, in
 this order. Those that train a U-Net resume from ``training/checkpoints/``; empty that folder to start afresh. A rebuilt
-model is not the shipped one bit for bit. Its F1 for beats in heavy noise may differ by over a point, and the spread of
-a wave's boundary by up to 2 ms. Rare rhythms can differ much more: a rebuilt detector may miss enough rounded complexes
-to break up a ventricular tachycardia. So run the tests on real data, and the benchmarks, before shipping one.
+model is not the shipped one bit for bit. Its SNR gain may differ by 0.4 dB, its F1 for beats in heavy noise by over a
+point, and the spread of a wave's boundary by up to 2 ms. Rare rhythms can differ much more: the sensitivity to
+ventricular fibrillation by 6 points, and a rebuilt detector may miss enough rounded complexes to break up a ventricular
+tachycardia. So run the tests on real data, and the benchmarks, before shipping one.
 
 ==========  ===================================================  ===================
 Name        Writes                                               Minutes on one core
@@ -14,7 +15,7 @@ extraction  Model-labelled beats and real noise, likewise        3
 detector    ``detector.npz``                                     115
 referee     ``referee.npz``                                      1
 pilot       ``pilot.npz``                                        32
-refiner     ``refiner.npz``                                      150
+refiner     ``refiner.npz``                                      130
 combiner    ``combiner.npz``                                     12
 delineator  ``delineator.npz``                                   160
 sequences   Sequences of beats, among the checkpoints            12
